@@ -1,0 +1,31 @@
+// Shows the pre-rendered frame that matches a slider's controls (see dti_core/sliders.py).
+document.addEventListener("DOMContentLoaded", () => {
+  for (const slider of document.querySelectorAll(".dti-slider")) {
+    const frames = JSON.parse(slider.dataset.frames);
+    const picture = slider.querySelector("img");
+    const controls = slider.querySelectorAll("input, select");
+
+    const update = () => {
+      let frame = 0; // The last control varies fastest.
+      for (const control of controls) {
+        const index = Number(control.value);
+        const names = control.dataset.names && JSON.parse(control.dataset.names);
+        frame = frame * (names || control.options).length + index;
+        if (names) {
+          control.nextElementSibling.textContent = names[index];
+          control.setAttribute("aria-valuetext", names[index]);
+        }
+      }
+      picture.src = frames[frame];
+    };
+    const preload = () => {
+      slider.preloaded ??= frames.map((src) => Object.assign(new Image(), { src }));
+    };
+
+    slider.addEventListener("input", update);
+    slider.addEventListener("focusin", preload);
+    slider.addEventListener("pointerdown", preload);
+    window.addEventListener("pageshow", update); // The browser may have restored the controls.
+    update();
+  }
+});
