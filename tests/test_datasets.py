@@ -1,6 +1,4 @@
-import os
 from importlib.resources import files
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -29,9 +27,8 @@ def test_sinograms_have_no_vacuum_and_equal_sums(i):
     np.testing.assert_allclose(sinogram.sum(axis=1), sinogram[0].sum())
 
 
-@pytest.mark.skipif("DTI_TEST_DATA" not in os.environ, reason="DTI_TEST_DATA is not set")
-def test_values_are_those_of_the_source():
+def test_values_are_those_of_the_source(data_folder):
     series = needle()
-    with h5py.File(Path(os.environ["DTI_TEST_DATA"], "needle/HAADF_Aligned.hspy")) as file:
+    with h5py.File(data_folder / "needle/HAADF_Aligned.hspy") as file:
         source = file["Experiments/__unnamed__/data"][:, 64:192]
     np.testing.assert_array_equal(series.data, source[:, :, series.columns])
