@@ -6,7 +6,6 @@ exclude_patterns: [".*", _build, build, dist, students]
 
 execute:
   execute_notebooks: "off"  # book/_tools/cache.py runs them, in parallel.
-  stderr_output: remove-warn  # A warning in a notebook fails the build.
 
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath]

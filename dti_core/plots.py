@@ -5,7 +5,7 @@ import html
 import inspect
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
@@ -102,8 +102,8 @@ def panels(
             array, first, last = _by_angle(array, np.asarray(angles, dtype=float))
             extent, xlabel, ylabel = (first, last, -x, x), "angle (degrees)", "$s$ (pixels)"
             ax.set_box_aspect(1)
-        aspect = "equal" if angles is None else "auto"
-        image = ax.imshow(array, cmap=colours, norm=scale, extent=extent, aspect=aspect)
+        image = ax.imshow(array, colours, scale, extent=extent)
+        ax.set_aspect("equal" if angles is None else "auto")
         ax.set_title(title, fontsize=10)
         ax.set_xlabel(xlabel, fontsize=9)
         ax.tick_params(labelsize=8)
@@ -116,7 +116,7 @@ def panels(
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
-    return ax.get_figure(root=True)
+    return cast(Figure, ax.get_figure(root=True))
 
 
 def show(figure: Figure, caption: str, *, alt: str, number: str | None = None) -> None:

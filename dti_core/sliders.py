@@ -131,7 +131,7 @@ def _live(
         value=frame(*opening.values()), format="webp", tooltip=alt, layout=layout
     )
     status = widgets.HTML()
-    inputs = []
+    inputs: list[Any] = []
 
     def update(_: object) -> None:
         status.value = "Computing…"

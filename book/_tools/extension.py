@@ -16,8 +16,9 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 from sphinx.errors import SphinxError
 from sphinx.transforms import SphinxTransform
+from sphinx.util import logging
 
-from . import cache
+from . import api, cache
 
 BOX = re.compile(
     r"(Definition|Assumption|Theorem|Lemma|Proposition|Corollary|Algorithm|Example|Remark"
@@ -60,6 +61,8 @@ def insert_outputs(app: Sphinx, docname: str, source: list[str]) -> None:
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
+            for text in (o.text for o in cell.outputs if o.get("name") == "stderr"):
+                logging.getLogger(__name__).warning("a cell warned: %s", text, location=docname)
         if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
             title, _, cell.source = cell.source.partition("\n")
             summary = f"<details><summary>{html.escape(title.lstrip('# '))} (code)</summary>"
@@ -130,5 +133,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", link_repository, priority=100)
     app.connect("env-before-read-docs", execute_notebooks)
     app.connect("source-read", insert_outputs)
+    app.connect("source-read", api.insert)
     app.add_transform(PlainMarkdown)
     return {"parallel_read_safe": True}

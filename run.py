@@ -1,0 +1,119 @@
+"""Build, test or open the book. Needs only Python 3.11 or later: the rest goes into .venv."""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+SITE = ROOT / "_build" / "html"
+
+
+def python(*arguments: str | Path, **variables: str) -> None:
+    """Run the environment's Python in the checkout, as if activated, and stop if it fails."""
+    path = os.pathsep.join([str(PYTHON.parent), os.environ.get("PATH", os.defpath)])
+    environment = {**variables, **os.environ, "PATH": path, "PYTHONUTF8": "1"}
+    command = [str(argument) for argument in (PYTHON, *arguments)]
+    with subprocess.Popen(command, cwd=ROOT, env=environment) as process:
+        while process.returncode is None:
+            try:
+                process.wait()
+            except KeyboardInterrupt:  # The child has it too, and JupyterLab asks before it stops.
+                continue
+    if process.returncode:
+        sys.exit(process.returncode)
+
+
+def set_up() -> None:
+    """Make .venv and install into it, unless it already matches this checkout."""
+    pins = b"".join((ROOT / name).read_bytes() for name in ("requirements.txt", "pyproject.toml"))
+    wanted = hashlib.sha256(os.fsencode(ROOT) + pins).hexdigest()
+    stamp = VENV / "installed.sha256"
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    stamp.unlink(missing_ok=True)
+    if not (PYTHON.exists() and any(PYTHON.parent.glob("pip*"))):
+        print(f"Making {VENV}", flush=True)
+        if subprocess.call([sys.executable, "-m", "venv", "--clear", str(VENV)]):
+            sys.exit("Could not make .venv. On Debian or Ubuntu, install python3-venv first.")
+    print("Installing the pinned packages. The first time, this takes a few minutes.", flush=True)
+    install = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+    python(*install, "--requirement", "requirements.txt")
+    python(*install, "--no-deps", "--no-build-isolation", "--editable", ".")
+    stamp.write_text(wanted)
+
+
+def book() -> None:
+    """Build the site. A build that fails leaves no site behind, rather than a stale one."""
+    shutil.rmtree(SITE, ignore_errors=True)
+    build = ("-c", "from jupyter_book.cli.main import main; main()", "build", ".")
+    try:
+        python(*build, "--all", "--warningiserror", "--keep-going", "--quiet")
+    except SystemExit:
+        shutil.rmtree(SITE, ignore_errors=True)
+        raise
+    print(f"The book is built. Open {(SITE / 'index.html').as_uri()}", flush=True)
+
+
+def test(arguments: list[str]) -> None:
+    """Run everything, or just pytest with the given arguments."""
+    pytest = ("-m", "pytest", "--nbval-lax", "--nbval-current-env")
+    if arguments:
+        python(*pytest, *arguments)
+        return
+    parallel = ("--numprocesses=auto", "--maxprocesses=8", "--durations=10")
+    in_order = ("--dist=loadfile", "--no-loadscope-reorder")  # A notebook's cells share a kernel.
+    sharing = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
+    python(*pytest, *parallel, *in_order, "book", "tests", "dti_core", **sharing)
+    book()
+    python("-m", "pytest", *parallel, "-m", "site", "tests/book")
+
+
+def lab(arguments: list[str]) -> None:
+    """Open the first chapter in JupyterLab."""
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    python(
+        *("-m", "jupyterlab", f"--ServerApp.root_dir={ROOT / 'book'}"),
+        "--LabApp.default_url=/lab/tree/00-welcome.ipynb",
+        f"--LabApp.app_settings_dir={ROOT / 'book' / '_tools' / 'lab'}",
+        *(["--allow-root"] if as_root else []),
+        *arguments,
+    )
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("book", help="build the site into _build/html")
+    commands.add_parser("test", help="run all the tests, or pytest with any further arguments")
+    commands.add_parser("lab", help="open the notebooks; further arguments go to JupyterLab")
+    students = commands.add_parser("students", help="export the notebooks without solutions")
+    students.add_argument("folder", nargs="?", type=Path, default=ROOT / "students")
+    students.add_argument("--overwrite", action="store_true", help="replace existing files")
+    options, rest = parser.parse_known_args(argv)
+    if rest and options.command not in ("test", "lab"):
+        parser.error(f"unrecognised arguments: {' '.join(rest)}")
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"This needs Python 3.11 or later, not {sys.version.split()[0]}.")
+
+    set_up()
+    if options.command == "book":
+        book()
+    elif options.command == "test":
+        test(rest)
+    elif options.command == "lab":
+        lab(rest)
+    else:
+        flags = ["--overwrite"] if options.overwrite else []
+        python("-m", "book._tools.students", options.folder.resolve(), *flags)
+
+
+if __name__ == "__main__":
+    main()

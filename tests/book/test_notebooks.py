@@ -1,0 +1,83 @@
+"""The committed notebooks keep the conventions, and the students' copy gives nothing away."""
+
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+
+from book._tools import cache, lint, students
+
+NOTEBOOKS = sorted(cache.notebooks())
+SOLUTION = {"tags": ["solution"], "jupyter": {"source_hidden": True}}
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_keeps_the_conventions(path):
+    notebook = cache.read(path)
+    nbformat.validate(notebook)
+    assert lint.problems(notebook) == []
+
+
+def test_the_book_has_45_exercises():
+    assert sum(len(lint.exercises(cache.read(path))) for path in NOTEBOOKS) >= 45
+
+
+@pytest.mark.parametrize(
+    ("cell", "complaint"),
+    [
+        (new_code_cell("1", outputs=[new_output("stream", text="1")]), "stored output"),
+        (new_code_cell("1", metadata={"tags": ["hide-input"]}), "not collapsed"),
+        (new_code_cell("plt.show()"), "bypasses"),
+        (new_code_cell("# Solution 1.1"), "carry the tag"),
+        (new_code_cell("# Solution 1.1", metadata=SOLUTION), "has no exercise"),
+        (new_markdown_cell("```{note}\nA\n```"), "MyST"),
+        (new_markdown_cell("See {cite}`a`."), "MyST"),
+        (new_markdown_cell("> $$\n> x\n> $$"), "one line"),
+        (new_markdown_cell("<details>"), "must close"),
+        (new_markdown_cell("<details><summary>Proof</summary>\nA</details>"), "blank line"),
+        (new_markdown_cell("> **Exercise 1.1.** Why?"), "has no solution"),
+        (new_markdown_cell("A <details><summary>Solution</summary>\n\n</details>"), "to itself"),
+        (new_markdown_cell("> **Lemma 1.1.** A\n\n> **Lemma 1.1.** B"), "twice"),
+    ],
+)
+def test_lint_notices(cell, complaint):
+    claim = new_code_cell("assert 1 < 2")
+    assert lint.problems(new_notebook(cells=[claim])) == []
+    assert complaint in " ".join(lint.problems(new_notebook(cells=[claim, cell])))
+
+
+def test_lint_wants_an_assertion():
+    assert "nothing is asserted" in lint.problems(new_notebook(cells=[new_code_cell("1")]))[0]
+
+
+def test_students_get_everything_but_the_solutions(tmp_path):
+    assert students.export(tmp_path) == len(NOTEBOOKS)
+    for path in NOTEBOOKS:
+        original = cache.read(path)
+        copy = cache.read(tmp_path / path.relative_to(cache.ROOT / "book"))
+        for before, after in zip(original.cells, copy.cells, strict=True):
+            if lint.is_solution(before):
+                assert after.source in ("# Your code here.", "*Your answer here.*")
+            else:
+                assert after == before
+    # No remaining cell leans on a name that a solution defined.
+    ruff = [sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache", "--select=F821"]
+    check = subprocess.run([*ruff, tmp_path], capture_output=True, text=True)
+    assert check.returncode == 0, check.stdout
+
+
+def test_export_overwrites_nothing_unasked(tmp_path):
+    work = tmp_path / NOTEBOOKS[0].name
+    work.write_text("a student's work")
+    with pytest.raises(FileExistsError, match="--overwrite"):
+        students.export(tmp_path)
+    assert list(tmp_path.iterdir()) == [work] and work.read_text() == "a student's work"
+    students.export(tmp_path, overwrite=True)
+    assert cache.read(work).cells
+
+
+def test_export_never_replaces_the_book(tmp_path):
+    with pytest.raises(ValueError, match="inside the book"):
+        students.export(tmp_path, overwrite=True, book=tmp_path)

@@ -1,0 +1,49 @@
+"""A wheel built here works outside the checkout, without the book's tools."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+USE = """
+import sys
+from importlib.metadata import distributions
+from pathlib import Path
+
+sys.path.insert(0, sys.argv[1])
+sys.modules.update(dict.fromkeys(["matplotlib", "ipywidgets", "IPython", "cvxpy", "dask"]))
+import numpy as np
+import dti_core as dti
+
+needle = dti.datasets.needle()
+sinogram = needle.sinogram(0)
+image = dti.reconstruct(sinogram, needle.angles, method="tv").image
+predicted = dti.XRayTransform(image.shape, needle.angles, sinogram.shape[1]).forward(image)
+assert np.linalg.norm(predicted - sinogram) < 0.15 * np.linalg.norm(sinogram)
+
+(package,) = distributions(path=[sys.argv[1]])
+assert callable(package.entry_points["dti"].load())
+for name, module in list(sys.modules.items()):
+    if name.partition(".")[0] == "dti_core":
+        assert Path(module.__file__).is_relative_to(sys.argv[1]), module
+"""
+
+
+def test_a_wheel_installs_and_reconstructs_the_needle(tmp_path):
+    source, wheels, target = tmp_path / "source", tmp_path / "wheels", tmp_path / "else where"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "dti_core", source / "dti_core", ignore=ignore)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+
+    def pip(*arguments):  # The dependencies are this environment's, so nothing is downloaded.
+        offline = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation")
+        subprocess.run([sys.executable, "-m", "pip", *arguments, *offline], check=True)
+
+    pip("wheel", source, "--wheel-dir", wheels)
+    pip("install", *wheels.glob("*.whl"), "--target", target)
+    subprocess.run([sys.executable, "-I", "-c", USE, target], cwd=tmp_path, check=True)
+    assert (target / "dti_core" / "data" / "NOTICE.txt").is_file()
+    assert (target / "dti_core" / "py.typed").is_file()

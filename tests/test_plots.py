@@ -1,0 +1,82 @@
+import base64
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from bs4 import BeautifulSoup
+from matplotlib.backend_bases import MouseEvent
+from PIL import Image
+
+from dti_core import plots
+
+
+def value_at(ax, x, y):
+    """What the panel shows at a point given in the units of its axes."""
+    event = MouseEvent("motion_notify_event", ax.figure.canvas, *ax.transData.transform((x, y)))
+    return ax.images[0].get_cursor_data(event)
+
+
+def test_panels_share_one_scale_that_ignores_unmeasured_samples():
+    figure = plots.panels({"a": [[1, np.nan]], "b": [[-2, 5]]})
+    assert [ax.get_title() for ax in figure.axes] == ["a", "b"]
+    assert [ax.images[0].get_clim() for ax in figure.axes] == [(-2, 5), (-2, 5)]
+
+
+def test_an_image_has_x_to_the_right_and_y_up():
+    (ax,) = plots.panels({"u": np.arange(6).reshape(2, 3)}).axes
+    assert value_at(ax, 1, 0.5) == 2 and value_at(ax, -1, -0.5) == 3
+    assert "x" in ax.get_xlabel() and "y" in ax.get_ylabel()
+
+
+def test_views_stand_at_their_angles_in_any_order_and_gaps_are_masked():
+    angles = np.array([50, -10, 0, 60, 10])
+    sinogram = angles[:, None] + np.array([0.1, 0.2, 0.3])
+    (ax,) = plots.panels({"v": sinogram}, angles=angles).axes
+    for angle, view in zip(angles, sinogram, strict=True):
+        assert [value_at(ax, angle, s) for s in (-1, 0, 1)] == list(view)
+    assert value_at(ax, 30, 0) is np.ma.masked
+
+
+def test_a_grid_has_no_empty_panels_and_can_use_given_axes():
+    assert len(plots.panels(dict.fromkeys("abcde", np.eye(2)), columns=3).axes) == 5
+    figure, axes = plots.subplots(2, 2)
+    assert plots.panels(dict.fromkeys("ab", np.eye(2)), axes=axes[1]) is figure
+    assert [len(ax.images) for ax in axes.flat] == [0, 0, 1, 1]
+
+
+def test_mistakes_are_named():
+    with pytest.raises(ValueError, match="2-D"):
+        plots.panels({"a": [1, 2]})
+    with pytest.raises(ValueError, match="3 angles for a sinogram of 2 views"):
+        plots.panels({"a": np.eye(2)}, angles=[0, 1, 2])
+    with pytest.raises(ValueError, match="1 arrays but 2 axes"):
+        plots.panels({"a": np.eye(2)}, axes=plots.subplots(1, 2)[1])
+    with pytest.raises(ValueError, match="2 columns but a row has 1"):
+        plots.table(["a", "b"], [[1]], "Caption.")
+    with pytest.raises(TypeError, match="Matplotlib figure"):
+        plots.show(np.eye(2), "Caption.", alt="Alt.")
+
+
+def test_show_gives_a_small_opaque_captioned_image_and_closes_the_figure(displayed):
+    plt.switch_backend("agg")
+    figure, _ = plt.subplots(facecolor="none")
+    alt = 'A "<b>" for $5'
+    plots.show(figure, "With $x$.", alt=alt, number="4.1")
+    html = BeautifulSoup(displayed[0].data, "html.parser")
+    assert html.figure["id"] == "figure-4-1" and html.img["alt"] == alt
+    assert html.figcaption.text.strip() == "**Figure 4.1.** With $x$."
+    webp = base64.b64decode(html.img["src"].partition(",")[2])
+    assert len(webp) < 20_000
+    assert min(Image.open(io.BytesIO(webp)).convert("RGBA").getpixel((0, 0))) > 250
+    assert not plt.fignum_exists(figure.number)
+
+
+def test_table_and_prose_are_markdown(displayed):
+    plots.table(["name", "value"], [["a|b", np.float32(np.pi)]], "Caption.", number="2.1")
+    plots.say("""
+        Indented,
+        with $x$.
+    """)
+    assert "| name | value |\n| --- | --- |\n| a\\|b | 3.142 |" in displayed[0].data
+    assert displayed[1].data.strip() == "Indented,\nwith $x$."

@@ -1,0 +1,92 @@
+import base64
+import io
+import json
+
+import numpy as np
+import pytest
+from bs4 import BeautifulSoup
+from PIL import Image
+
+from dti_core import plots
+from dti_core.sliders import slider
+
+CONTROLS = {"<tone>": ["dark", "light"], "level": np.array([0.1, 0.2, 0.3])}
+
+
+def draw(tone, level):
+    return plots.panels({"": [[level + 0.5 * (tone == "light")]]}, limits=(0, 1))
+
+
+def grey(webp):
+    """The value that the middle of a frame shows."""
+    image = Image.open(io.BytesIO(webp)).convert("L")
+    return round(image.getpixel((image.width // 2, image.height // 2)) / 255, 1)
+
+
+@pytest.fixture(autouse=True)
+def live(monkeypatch):
+    monkeypatch.delenv("DTI_STATIC_SLIDERS", raising=False)
+
+
+@pytest.fixture
+def static(live, monkeypatch):
+    monkeypatch.setenv("DTI_STATIC_SLIDERS", "1")
+
+
+def test_static_frames_cover_every_combination_with_the_last_control_fastest(static, displayed):
+    slider(draw, CONTROLS, "Caption.", alt="Grey.", start={"<tone>": "light", "level": 0.2})
+    html = BeautifulSoup(displayed[0].data, "html.parser")
+    frames = json.loads(html.select_one(".dti-slider")["data-frames"])
+    shown = [grey(base64.b64decode(frame.partition(",")[2])) for frame in frames]
+    assert shown == [0.1, 0.2, 0.3, 0.6, 0.7, 0.8]
+    assert html.img["src"] == frames[4]
+    assert html.select_one("option[selected]").text == "light" and html.input["value"] == "1"
+    assert [span.text for span in html.select("label span")] == list(CONTROLS)
+
+
+def test_an_error_in_any_static_frame_is_raised(static, displayed):
+    with pytest.raises(ZeroDivisionError):
+        slider(lambda n: draw("dark", 1 / n), {"n": [1, 0]}, "Caption.", alt="Grey.")
+
+
+def test_panels_stand_still_when_the_labels_grow(static, displayed):
+    figures = []
+
+    def line(top):
+        figure, ax = plots.subplots()
+        ax.plot([0, top])
+        figures.append(figure)
+        return figure
+
+    slider(line, {"top": [1, 1000]}, "Caption.", alt="A line.")
+    np.testing.assert_allclose(*(figure.axes[0].get_position().bounds for figure in figures))
+
+
+def test_a_live_slider_draws_each_frame_once_and_only_when_asked(displayed):
+    asked = []
+    slider(lambda *values: asked.append(values) or draw(*values), CONTROLS, "Caption.", alt="Grey.")
+    tone, level, picture, _ = displayed[0].children
+    level.index = 2
+    tone.index = 1
+    assert grey(picture.value) == 0.8
+    tone.index = 0
+    assert grey(picture.value) == 0.3
+    assert asked == [("dark", 0.1), ("dark", 0.3), ("light", 0.3)]
+
+
+def test_a_live_slider_shows_an_error_and_recovers(displayed):
+    slider(lambda n: draw("dark", 1 / n), {"n": [1, 0]}, "Caption.", alt="Grey.")
+    control, _, status = displayed[0].children
+    control.index = 1
+    assert "ZeroDivisionError" in status.value
+    control.index = 0
+    assert status.value == ""
+
+
+def test_mistakes_are_named():
+    with pytest.raises(ValueError, match="at least two values"):
+        slider(draw, {"a": [1]}, "Caption.", alt="Grey.")
+    with pytest.raises(ValueError, match="0.4 is not a value"):
+        slider(draw, CONTROLS, "Caption.", alt="Grey.", start={"level": 0.4})
+    with pytest.raises(TypeError, match="draw must return"):
+        slider(lambda a: None, {"a": [1, 2]}, "Caption.", alt="Grey.")
