@@ -1,0 +1,72 @@
+"""Checks of arguments, with messages that name the cause."""
+
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class DataWarning(UserWarning):
+    """The data can be reconstructed, but look as if they were not what the model assumes."""
+
+
+def array(
+    name: str, value: ArrayLike, shape: tuple[int | None, ...], *, nan: bool = False
+) -> np.ndarray:
+    """A contiguous, finite float32 or float64 array. ``None`` in the shape allows any length."""
+    result = np.asarray(value)
+    if result.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {result.dtype}")
+    if result.ndim != len(shape):
+        raise ValueError(f"{name} must be {len(shape)}-dimensional, but has shape {result.shape}")
+    if any(wanted not in (None, found) for wanted, found in zip(shape, result.shape, strict=True)):
+        raise ValueError(f"{name} must have shape {shape}, but has shape {result.shape}")
+    if result.size == 0:
+        raise ValueError(f"{name} is empty: it has shape {result.shape}")
+    single = result.dtype.kind == "f" and result.dtype.itemsize <= 4
+    result = np.ascontiguousarray(result, np.float32 if single else np.float64)
+    if np.ma.is_masked(value):
+        result = np.where(np.ma.getmaskarray(value), np.nan, result)
+    if not np.isfinite(result).all():
+        if np.isinf(result).any():
+            hint = "; mark samples that were not measured with NaN" if nan else ""
+            raise ValueError(f"{name} holds infinite values{hint}")
+        if not nan:
+            raise ValueError(f"{name} holds NaN")
+    return result
+
+
+def angles(value: ArrayLike | None) -> np.ndarray:
+    """A float64 copy of a list of angles."""
+    if value is None or np.size(value) == 0:
+        raise ValueError("no angles were given")
+    return array("angles", value, (None,)).astype(np.float64)
+
+
+def number(name: str, value: object, *, positive: bool = False, signed: bool = False) -> float:
+    """A finite number, by default not negative."""
+    if not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    result = float(value)
+    if not np.isfinite(result):
+        raise ValueError(f"{name} must be finite, not {result}")
+    if positive and result <= 0:
+        raise ValueError(f"{name} must be positive, not {result}")
+    if not signed and result < 0:
+        raise ValueError(f"{name} must not be negative, but is {result}")
+    return result
+
+
+def count(name: str, value: object, least: int = 1) -> int:
+    """A whole number."""
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def choice(name: str, value: object, known: tuple[str, ...]) -> None:
+    """One of a few names."""
+    if value not in known:
+        raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(known)}")

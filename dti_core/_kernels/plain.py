@@ -1,0 +1,136 @@
+"""What each compiled kernel computes, in plain NumPy."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .pdhg import RELAXATION
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def crossings(
+    shape: tuple[int, int], angle: float, s: np.ndarray
+) -> tuple[int, float, np.ndarray, np.ndarray]:
+    """Where the rays of one view cross the image's rows (axis 0) or, if flat, its columns (1).
+
+    Returns the axis, a ray's length between two lines, and X and Y such that ray d meets
+    line l at index ``X[d] + Y[l]`` along it.
+    """
+    t = np.radians(angle % 360)
+    cos, sin = round(float(np.cos(t)), 15), round(float(np.sin(t)), 15)  # exact on the axes
+    row, column = (shape[0] - 1) / 2, (shape[1] - 1) / 2
+    if abs(cos) >= abs(sin) - 1e-12:
+        return 0, 1 / abs(cos), column + s / cos, (np.arange(shape[0]) - row) * sin / cos
+    return 1, 1 / abs(sin), row - s / sin, (np.arange(shape[1]) - column) * cos / sin
+
+
+def xray_matrix(shape: tuple[int, int], angles: np.ndarray, s: np.ndarray) -> "csr_array":
+    """The matrix of ``xray.forward``, whose transpose is ``xray.adjoint``."""
+    from scipy import sparse
+
+    pixels, blocks = np.arange(shape[0] * shape[1]).reshape(shape), []
+    for angle in angles:
+        axis, length, X, Y = crossings(shape, angle, s)
+        lines = pixels.T if axis else pixels
+        position = (X[:, None] + Y)[..., None]
+        near = np.floor(position).astype(int) + [0, 1]  # (ray, line, the two nearest pixels)
+        weight = length * (1 - abs(position - near))
+        used = (near >= 0) & (near < lines.shape[1]) & (weight > 0)
+        ray, line, _ = np.nonzero(used)
+        entries = (weight[used], (ray, lines[line, near[used]]))
+        blocks.append(sparse.csr_array(entries, shape=(len(s), pixels.size)))
+    return sparse.vstack(blocks, format="csr")
+
+
+def kaczmarz(u: np.ndarray, rows: np.ndarray, data: np.ndarray, relaxation: float) -> np.ndarray:
+    """u after a projection towards each equation ``row @ u = value`` in turn."""
+    for row, value in zip(rows, data, strict=True):
+        if not np.isnan(value):
+            u = u + relaxation * (value - row @ u) / max(row @ row, 1) * row
+    return u
+
+
+def _sideways(columns: int, wrap: bool) -> np.ndarray:
+    """The matrix that differences a row."""
+    ahead = np.diff(np.eye(columns), axis=0, append=np.eye(columns)[-1:])
+    if not wrap:
+        return ahead
+    left = (1 - np.sign(np.arange(columns) - (columns - 1) / 2))[:, None] / 2
+    return left * ahead + (1 - left) * np.roll(ahead, 1, axis=0)
+
+
+def gradient(x: np.ndarray, wrap: bool) -> np.ndarray:
+    down = np.diff(x, axis=0, append=x[:1, ::-1] if wrap else x[-1:])
+    return np.stack([down, x @ _sideways(x.shape[1], wrap).T])
+
+
+def gradient_adjoint(p: np.ndarray, wrap: bool) -> np.ndarray:
+    down = np.vstack([p[0, :-1], wrap * p[0, -1:]])
+    return p[1] @ _sideways(p.shape[2], wrap) - np.diff(down, axis=0, prepend=down[-1:, ::-1])
+
+
+def blur(x: np.ndarray, taps: np.ndarray, sign: int) -> np.ndarray:
+    from scipy.ndimage import convolve1d
+
+    turn = np.vstack([x, sign * x[:, ::-1] if sign else x[::-1]])
+    return convolve1d(convolve1d(turn, taps, 0, mode="wrap"), taps, 1, mode="reflect")[: len(x)]
+
+
+def outer_product(g: np.ndarray, x: np.ndarray, wrap: bool) -> np.ndarray:
+    h = gradient(x, wrap)
+    return np.stack([2 * g[0] * h[0], g[0] * h[1] + g[1] * h[0], 2 * g[1] * h[1]])
+
+
+def outer_product_adjoint(g: np.ndarray, m: np.ndarray, wrap: bool) -> np.ndarray:
+    h = np.stack([2 * g[0] * m[0] + g[1] * m[1], 2 * g[1] * m[2] + g[0] * m[1]])
+    return gradient_adjoint(h, wrap)
+
+
+def multiply(matrix: np.ndarray, x: np.ndarray, transpose: bool) -> np.ndarray:
+    return np.einsum("ba...,b...->a..." if transpose else "ab...,b...->a...", matrix, x)
+
+
+def lengths(z: np.ndarray, weight: np.ndarray) -> float:
+    return float(np.sum(weight * np.hypot(*z)))
+
+
+def ascend(p: np.ndarray, z: np.ndarray, sigma: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    """The new p."""
+    q = p + sigma * z
+    return p + RELAXATION * (q / np.maximum(1, np.hypot(*q) / radius) - p)
+
+
+def descend(
+    u: np.ndarray,
+    force: np.ndarray,
+    p: np.ndarray,
+    step: float,
+    centre: np.ndarray,
+    pull: float,
+    upper: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The relaxed u, the proximal point, and the extrapolated point."""
+    moved = u - step * (force + gradient_adjoint(p, False))
+    new = np.clip((moved + step * pull * centre) / (1 + step * pull), 0, upper)
+    return u + RELAXATION * (new - u), new, 2 * new - u
+
+
+def directional(
+    v: np.ndarray,
+    p: np.ndarray,
+    A: np.ndarray,
+    target: np.ndarray,
+    keep: np.ndarray,
+    step: np.ndarray,
+    sigma: np.ndarray,
+    wrap: bool,
+    iterations: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The new v and p. ``keep`` is ``1 / (1 + step * fidelity)``."""
+    for _ in range(iterations):
+        new = target + keep * (v - step * gradient_adjoint(multiply(A, p, True), wrap) - target)
+        p = ascend(p, multiply(A, gradient(2 * new - v, wrap), False), sigma, np.ones_like(v))
+        v = v + RELAXATION * (new - v)
+    return v, p

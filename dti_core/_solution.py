@@ -1,0 +1,26 @@
+"""What every method returns, and reports on the way."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A method's answer to a `Scan`, in the data's units."""
+
+    image: np.ndarray
+    energy: Sequence[float] | np.ndarray
+    settings: dict[str, Any]  # the options that repeat it
+    converged: bool = False
+    sinogram: np.ndarray | None = None  # on the views of ``scan.full``; by default R u
+    evidence: dict[str, Any] = field(default_factory=dict)
+
+
+Watch = Callable[[Solution, int], None]  # after each iteration, with the most that there may be
+
+
+def unwatched(solution: Solution, total: int) -> None:
+    """A `Watch` for work that nobody follows."""

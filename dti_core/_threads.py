@@ -1,0 +1,66 @@
+"""Share compiled work among threads.
+
+The kernels release the GIL, so plain Python threads serve. Unlike OpenMP's they sleep when idle,
+survive a fork, and may be used from several threads at once.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+_allowed = ContextVar("threads", default=_CORES)
+
+
+@contextmanager
+def limit(threads: int) -> Iterator[None]:
+    """Let the calling thread use at most this many threads."""
+    token = _allowed.set(max(1, min(threads, _CORES)))
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool a process: a forked child does not inherit its parent's threads."""
+    return ThreadPoolExecutor(_CORES - 1, "dti_core", initializer=_allowed.set, initargs=(1,))
+
+
+def share(
+    function: Callable[[Item], Value], items: Sequence[Item], worthwhile: bool = True
+) -> list[Value]:
+    """``[function(item) for item in items]``, in parallel if that is worthwhile."""
+    threads = min(_allowed.get(), len(items)) if worthwhile else 1
+    if threads <= 1:
+        return [function(item) for item in items]
+    queue, results = list(enumerate(items))[::-1], {}
+
+    def work() -> None:
+        while True:
+            try:
+                position, item = queue.pop()
+            except IndexError:
+                return
+            results[position] = function(item)
+
+    others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    try:
+        with limit(1):
+            work()
+    finally:
+        queue.clear()
+    for other in others:
+        if not other.cancel():
+            other.result()
+    return [results[position] for position in range(len(items))]
