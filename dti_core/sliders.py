@@ -71,7 +71,6 @@ def slider(
         return _encode(figure, dpi=110, quality=80)
 
     first = frame(*opening.values())
-    body = ""
     if os.environ.get("DTI_STATIC_SLIDERS") == "1":
         every = itertools.product(*(range(len(options)) for options in values.values()))
         frames = json.dumps([_uri(frame(*indices)) for indices in every])
@@ -81,7 +80,8 @@ def slider(
             f'<div class="dti-controls">{inputs}</div>{_image(first, figures[0], alt)}</div>'
         )
     else:
-        display(_live(frame, names, opening, menus, alt, figures[0].get_figwidth()))
+        display(_live(frame, names, opening, menus, figures[0].get_figwidth()))
+        body = f'<div role="img" aria-label="{_escape(alt)}"></div>'  # The widget takes no alt.
     display(_captioned("Figure", number, caption, body))
 
 
@@ -120,16 +120,13 @@ def _live(
     names: dict[str, list[str]],
     opening: dict[str, int],
     menus: set[str],
-    alt: str,
     inches: float,
 ) -> Any:
     """The controls as widgets. The picture is swapped in place, so it does not flicker."""
     import ipywidgets as widgets
 
     layout = {"width": f"{96 * inches:.0f}px", "max_width": "100%"}
-    picture = widgets.Image(
-        value=frame(*opening.values()), format="webp", tooltip=alt, layout=layout
-    )
+    picture = widgets.Image(value=frame(*opening.values()), format="webp", layout=layout)
     status = widgets.HTML()
     inputs: list[Any] = []
 
