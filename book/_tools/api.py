@@ -1,8 +1,7 @@
-"""Write the body of the API page from the ``__all__`` of dti_core and of each of its modules."""
+"""Write the body of the API page from the ``__all__`` of dti_core and of its public modules."""
 
 import importlib
 import inspect
-import pkgutil
 from collections.abc import Iterator
 
 from sphinx.application import Sphinx
@@ -17,10 +16,9 @@ def insert(app: Sphinx, docname: str, source: list[str]) -> None:
 
 def _sections() -> Iterator[str]:
     package = importlib.import_module("dti_core")
-    found = pkgutil.iter_modules(package.__path__)
-    names = [f"dti_core.{module.name}" for module in found if not module.name.startswith("_")]
+    modules = filter(inspect.ismodule, (getattr(package, name) for name in dir(package)))
     listed = set()  # A name that the package itself offers is described there, once.
-    for module in (package, *map(importlib.import_module, names)):
+    for module in (package, *modules):
         directives = []
         for name in getattr(module, "__all__", ()):
             value = getattr(module, name)
@@ -34,5 +32,6 @@ def _sections() -> Iterator[str]:
             else:
                 directives.append(f".. autodata:: {name}\n   :no-value:")
         if directives:
-            body = "\n\n".join([f".. automodule:: {module.__name__}", *directives])
+            summary = (module.__doc__ or "").partition("\n\n")[0]
+            body = "\n\n".join([f".. module:: {module.__name__}", summary, *directives])
             yield f"## `{module.__name__}`\n\n```{{eval-rst}}\n{body}\n```"

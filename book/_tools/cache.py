@@ -124,7 +124,13 @@ def _execute(path: Path, environment: dict[str, str]) -> float:
             _report(f"    {path.name}: cell {cell_index + 1} of {len(notebook.cells)}")
 
     _report(f"    {path.name}: starting")
-    client = NotebookClient(notebook, timeout=1800, kernel_name="python3", on_cell_execute=progress)
+    client = NotebookClient(
+        notebook,
+        timeout=1800,
+        kernel_name="python3",
+        extra_arguments=["--IPKernelApp.log_level=ERROR"],
+        on_cell_execute=progress,
+    )
     client.execute(cwd=str(path.parent), env=environment)
     store(path, notebook, [cell.outputs for cell in code_cells(notebook)])
     return time.monotonic() - started
