@@ -15,6 +15,9 @@ _LARGEST_STEP, _LINEAR_STEP = 5.0, 0.15  # x stiffness, without and with the las
 _RAMP_LIMIT = 0.1  # cycles a bin, above which neighbouring views no longer overlap in frequency
 _TV_SHARE = 0.5
 _LINEAR_SHARE = 0.25
+# The last term's dual step starts small, and reaches its full size in about 400 iterations. That
+# term has a kink wherever v follows the edges of R u, which would pin the first, poor guess.
+_COLD, _WARMING = 0.01, 1.012
 
 
 class Linear(Protocol):
@@ -65,6 +68,7 @@ class ImageSolver:
         self._q = np.zeros((2, *self._y.shape), self.dtype) if linear else np.zeros(0)
         self._sigma_p = np.full_like(start, _TV_SHARE / (8 * self.step))  # |gradient|^2 <= 8
         self._linear: Linear | None = None
+        self._warmth = _COLD
         self._probe = np.random.default_rng(0).standard_normal(start.shape).astype(self.dtype)
 
         self._length = fft.next_fast_len(R.n_detectors, real=True)
@@ -145,7 +149,8 @@ class ImageSolver:
         if self._linear:
             field = self._linear.forward(sinogram)
             field += self._offset
-            pdhg.ascend(self._q, field, self._sigma_q, self._unit)
+            pdhg.ascend(self._q, field, self._sigma_q * self._warmth, self._unit)
+            self._warmth = min(1.0, self._warmth * _WARMING)
         return sinogram
 
     def lower_bound(self, target: np.ndarray) -> float:

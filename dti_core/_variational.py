@@ -31,7 +31,7 @@ def tv(
     iterations: int = 2000,
     tolerance: float = 1e-3,
 ) -> Solution:
-    """Minimise ``1/2 |S R u - b|^2 + weight TV(u)``, or with ``exact`` TV(u) given ``S R u = b``."""
+    """Minimise ``1/2 |S R u - b|^2 + weight TV(u)``, or if ``exact`` TV(u) given ``S R u = b``."""
     settings, bound = _resolve(scan, weight, scale, upper, support, iterations, tolerance)
     settings["exact"], unit, norm = bool(exact), settings["scale"], scan.full.R.scale
     known = (~np.isnan(scan.data)).astype(np.float32)

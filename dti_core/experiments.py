@@ -36,7 +36,7 @@ _PRESETS = {
         "rings": _AUTHORS,
         "shepp_logan": replace(_AUTHORS, alpha1=1 / 16, alpha3=0.6, beta2=300, sigma=4),
         "experimental": replace(
-            _AUTHORS, alpha3=20, beta2=1e-4, beta3=1e6, sigma=0, rule="authors_experimental"
+            _PRINTED, alpha3=20, beta2=1e-4, beta3=1e6, sigma=0, rule="authors_experimental"
         ),
     },
 }

@@ -90,7 +90,7 @@ class JointModel:
         v: np.ndarray,
         tau: float = 0,
         iterations: int = 120,
-        tolerance: float = 1e-4,
+        tolerance: float = 1e-3,
     ) -> np.ndarray:
         """Minimise ``E(u, new) + tau |new - v|^2``, which is convex as it stands."""
         p, (Ru, A) = self.parameters, self._project(u)

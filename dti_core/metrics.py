@@ -28,7 +28,7 @@ def ssim(truth: ArrayLike, image: ArrayLike, data_range: float = 1) -> float:
 
 
 def threshold(image: ArrayLike, level: float | None = None) -> np.ndarray:
-    """Where the image is above ``level``: by default Otsu's, midway between the two sides' means."""
+    """Where the image is above ``level``: by default Otsu's, midway between the sides' means."""
     from skimage.filters import threshold_otsu
 
     values = _checks.array("image", image, (None, None))

@@ -81,7 +81,7 @@ def reconstruct(
         In degrees, in any order and range. Repeated views are averaged.
     method : {"joint", "tv", "sirt", "kaczmarz", "fbp"}
     size : int, optional
-        The image is size x size, centred on the axis. By default the detector's width; at most 4096.
+        The image's width, at most 4096; by default the detector's. Its centre is on the axis.
     center : float, optional
         The detector index of the axis. By default ``(width - 1) / 2``.
     progress : bool

@@ -22,7 +22,7 @@ def printed(coherence: np.ndarray, energy: np.ndarray, beta3: float = 1e10) -> W
 
 
 def authors(coherence: np.ndarray, energy: np.ndarray, beta3: float = 1e10) -> Weights:
-    """The synthetic script's rule: ``c1 = 1e-6 + tanh(S) (1 + (beta3 D)^2)^(-1/4)``, c2 as printed."""
+    """The synthetic script's: ``c1 = 1e-6 + tanh(S) (1 + (beta3 D)^2)^(-1/4)``, c2 as printed."""
     along = np.tanh(energy)
     return 1e-6 + along * _fade(beta3 * coherence), 1e-6 + along
 
