@@ -56,6 +56,18 @@ class Plan:
     def images(self, series: TiltSeries) -> Iterator[np.ndarray]:
         return (self.image(series, k).astype(np.float32) for k in range(len(series.angles)))
 
+    def summary(self) -> str:
+        """Say what was found, in the pixels of the file."""
+        start = (self.rows if self.horizontal else self.columns)[0] + (self.bin - 1) / 2
+        text = "Axis: horizontal, at row" if self.horizontal else "Axis: vertical, at column"
+        text += f" {start + self.bin * self.center:.2f} ({self.center_source})"
+        text += f", rotated by {self.rotation:.2f} degrees." if self.rotation else "."
+        if np.any(self.shifts):
+            text += f" Largest shift: {self.bin * np.max(np.abs(self.shifts)):.1f} pixels."
+        if any(self.background):
+            text += f" Background: {np.median(self.background):.5g}."
+        return text + (" Took -log." if self.log else "")
+
 
 def _resample(image: np.ndarray, shift: list[float], rotation: float) -> np.ndarray:
     """Undo a shift and a rotation. Vacuum enters from the sides, and NaN from the axis' ends."""

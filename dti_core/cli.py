@@ -1,0 +1,107 @@
+"""The ``dti`` command."""
+
+import argparse
+import errno
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from . import __version__
+
+__all__ = ["main"]
+
+
+def _range(text: str) -> tuple[int | None, int | None]:
+    try:
+        start, stop = (int(part) if part else None for part in text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP, such as 64:192") from None
+    return start, stop
+
+
+def _level(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    from .reconstruction import METHODS
+
+    parser = argparse.ArgumentParser(prog="dti", description="Limited-angle tomography.")
+    parser.add_argument("--version", action="version", version=__version__)
+    command = parser.add_subparsers(required=True, metavar="COMMAND").add_parser(
+        "reconstruct",
+        help="reconstruct a volume from a tilt series",
+        description="Reconstruct a volume from a tilt series. Run it again to resume.",
+        usage="dti reconstruct SERIES -o VOLUME [options]",
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
+    switch: dict[str, Any] = {"action": "store_true"}
+    span: dict[str, Any] = {"type": _range, "metavar": "A:B"}
+
+    add = command.add_argument_group("files").add_argument
+    add("series", metavar="SERIES", help="MRC, TIFF, .npy, .npz, .hspy or Data Exchange HDF5")
+    add("-o", "--output", required=True, metavar="VOLUME", help="a .mrc or .tif file")
+    add("--angles", metavar="FILE", help="tilts in degrees (default: beside SERIES, or its header)")
+    add("--pixel-size", type=float, metavar="NM", help="in nanometres (default: the header's)")
+    add("--flat", metavar="FILE", help="images without the specimen")
+    add("--dark", metavar="FILE", help="images without the beam")
+    add("--record", metavar="FILE", help="reproduce the volume that this record describes")
+    add("--overwrite", **switch, help="replace a volume, or an unfinished run of other settings")
+
+    add = command.add_argument_group("preparing").add_argument
+    add("--rows", **span, help="keep rows A to B-1 of each image, counted from 0")
+    add("--columns", **span, help="keep columns A to B-1")
+    add("--log", action=argparse.BooleanOptionalAction, help="take -log (default: with a flat)")
+    add("--bin", type=int, metavar="N", help="average blocks of N x N pixels")
+    add("--tilt-axis", choices=["auto", "vertical", "horizontal"], help="(default: auto)")
+    add("--background", type=_level, metavar="LEVEL", help="a number to subtract, or auto")
+    add("--align", **switch, help="register the images; needs vacuum beside the specimen")
+    add("--rotation", type=float, metavar="DEGREES", help="the axis' slant in the images")
+    add("--equalise", **switch, help="scale the images to equal sums")
+    add("--center", type=float, metavar="PIXEL", help="the axis' position (default: found)")
+    add("--slices", **span, help="reconstruct only prepared slices A to B-1")
+
+    add = command.add_argument_group("reconstructing").add_argument
+    add("--method", choices=list(METHODS), help="(default: joint)")
+    add("--size", type=int, metavar="N", help="a slice's side (default: the detector's width)")
+    add("--weight", type=float, help="the strength of the regularisation")
+    add("--upper", type=float, metavar="VALUE", help="an upper bound on the voxels")
+    add("--iterations", type=int, metavar="N", help="(default: the method's own)")
+
+    add = command.add_argument_group("running").add_argument
+    add("--workers", type=int, metavar="N", help="cores to use (default: all)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("-q", "--quiet", dest="progress", action="store_false", help="show only warnings, errors")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = vars(_parser().parse_args(argv))
+    from tqdm import tqdm
+
+    from .volume import reconstruct_volume
+
+    def show(message: object, *args: object, **kwargs: object) -> None:
+        tqdm.write(f"dti: warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            reconstruct_volume(**arguments)
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        hint = ". No volume was written: make room, then run again to resume." if full else ""
+        print(f"dti: error: {error}{hint}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("dti: interrupted. Run the same command to resume.", file=sys.stderr, flush=True)
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)  # end now; a normal exit would wait for the workers
+    return 0

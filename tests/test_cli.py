@@ -1,0 +1,124 @@
+import json
+import re
+import sys
+from pathlib import Path
+
+import mrcfile
+import numpy as np
+import pytest
+import tifffile
+from scipy import ndimage, signal
+from skimage.filters import threshold_otsu
+from skimage.transform import iradon
+
+import dti_core as dti
+from dti_core.cli import main
+
+
+def command(*words):
+    return main(["reconstruct", *map(str, words)])
+
+
+@pytest.fixture
+def needle(tmp_path, monkeypatch):
+    """The shipped needle as needle.tif with its angles, in the working folder."""
+    monkeypatch.chdir(tmp_path)
+    series = dti.datasets.needle()
+    tifffile.imwrite("needle.tif", series.data)
+    np.savetxt("needle.tlt", series.angles)
+    return series
+
+
+def test_the_command_is_the_function(needle, capsys):
+    flags = "--method tv --iterations 20 --weight 2 --upper 2000 --size 32 --bin 2 --rows 8:"
+    flags += " --columns :-3 --slices 2:4 --background -5 --equalise --center 64 --pixel-size 3"
+    assert command("needle.tif", "-o", "a.mrc", *flags.split(), "--rotation=-1", "--no-log") == 0
+    report = capsys.readouterr().err
+    assert "77 tilts from -76 to 76 degrees (needle.tlt)" in report
+    assert "horizontal, at row 64.00 (given)" in report and "2/2" in report
+    dti.reconstruct_volume(
+        dti.TiltSeries(needle.data, needle.angles, 3),
+        "b.mrc",
+        "tv",
+        **{"iterations": 20, "weight": 2, "upper": 2000, "size": 32, "bin": 2, "rows": (8, None)},
+        **{"columns": (0, 24), "slices": (2, 4), "background": -5, "equalise": True, "center": 64},
+        rotation=-1,
+    )
+    capsys.readouterr()
+    assert command("needle.tif", "-o", "c.mrc", "--record", "a.mrc.json", "-q") == 0
+    assert capsys.readouterr() == ("", "")
+    assert Path("a.mrc").read_bytes() == Path("b.mrc").read_bytes() == Path("c.mrc").read_bytes()
+
+
+def test_flats_darks_and_a_warning(needle, capsys):
+    np.save("counts.npy", 10 + 500 * np.exp(-needle.data[:, :, :8] / 3e4))
+    np.save("flat.npy", np.full((3, 128, 8), 510))
+    np.save("dark.npy", np.full((128, 8), 10))
+    words = [
+        "counts.npy",
+        "--angles",
+        "needle.tlt",
+        "--method",
+        "fbp",
+        "--tilt-axis",
+        "horizontal",
+        "-q",
+    ]
+    assert command(*words, "-o", "a.tif", "--flat", "flat.npy", "--dark", "dark.npy") == 0
+    assert capsys.readouterr().err == ""
+    assert tifffile.imread("a.tif")[0].sum() == pytest.approx(needle.data[0, :, 0].sum() / 3e4, 0.1)
+    assert command(*words, "-o", "b.tif") == 0
+    assert re.fullmatch("dti: warning: .*transmission.*\n", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("missing.mrc -o a.mrc", "missing.mrc"),
+        ("needle.tif -o a.mrc --angles short.txt", r"77 images but 2 angles \(short.txt\)"),
+        ("needle.tif -o needle.tif", "exists"),
+        ("needle.tif -o a.mrc --workers 0", "workers"),
+        ("needle.tif -o a.mrc --weight -1", "weight"),
+        ("needle.tif -o a.mrc --record short.txt", "not the record"),
+        ("needle.tif -o a.mrc --scheduler tcp://127.0.0.1:8786", r"dti-core\[cluster\]"),
+    ],
+)
+def test_an_error_is_one_line_and_leaves_nothing(needle, capsys, monkeypatch, words, cause):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    Path("short.txt").write_text("0\n5\n")
+    assert command(*words.split(), "-q") == 1
+    assert re.fullmatch(f"dti: error: .*{cause}.*\n", capsys.readouterr().err)
+    assert not list(Path().glob("a.*"))
+
+
+def test_the_reference_page_lists_every_option(capsys):
+    with pytest.raises(SystemExit):
+        command("--help")
+    options = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+    page = (Path(__file__).parents[1] / "book/reference/command-line.md").read_text("utf-8")
+    assert options - {"--help"} <= set(re.findall(r"--[a-z-]+", page))
+
+
+def test_the_raw_needle_matches_the_aligned_one(data_folder, tmp_path):
+    raw = data_folder / "needle/HAADF.mrc"
+    assert command(raw, "-o", tmp_path / "a.mrc", "--align", "--slices", "160:161") == 0
+    needle = dti.datasets.needle()
+    aligned = dti.reconstruct(needle.sinogram(13), needle.angles, center=needle.center).image
+    a, b = (1.0 * (u > threshold_otsu(u)) for u in (mrcfile.read(tmp_path / "a.mrc")[0], aligned))
+    assert 2 * signal.correlate(a, b).max() / (a.sum() + b.sum()) >= 0.95
+
+
+def test_the_tooth_is_sharp(data_folder, tmp_path):
+    path = data_folder / "tooth/tooth.h5"
+    assert command(path, "-o", tmp_path / "a.mrc", "--method", "fbp") == 0
+    record = json.loads((tmp_path / "a.mrc.json").read_text())
+    assert record["settings"]["center"] == pytest.approx(296, abs=1)
+    # Against scikit-image with the axis at 296. It turns about pixel 320, and we about 319.5.
+    tooth = dti.read_tilt_series(path)
+    sinogram = -np.log((tooth.data[:, 0] - tooth.dark[0]) / (tooth.flat[0] - tooth.dark[0]))
+    ours = ndimage.shift(mrcfile.read(tmp_path / "a.mrc")[0], 0.5)[140:500, 140:500]
+    errors = []
+    for axis in 294, 296, 298:
+        theirs = iradon(np.roll(sinogram, 320 - axis, axis=1).T, tooth.angles)[140:500, 140:500]
+        errors.append(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
+    assert errors[1] < min(0.1, errors[0] / 2, errors[2] / 2)

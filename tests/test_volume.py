@@ -1,0 +1,294 @@
+import errno
+import itertools
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+from types import SimpleNamespace
+
+import h5py
+import mrcfile
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import dti_core as dti
+from dti_core import _workers
+from dti_core._checks import DataWarning
+from dti_core.files._output import Output
+from dti_core.reconstruction import METHODS
+
+ANGLES = np.arange(-60.0, 61, 8)
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def cone(slices=6, width=24):
+    """Closed-form views of an off-axis cone of density 3. Its first slice is empty."""
+    t = np.radians(ANGLES)[:, None, None]
+    s = np.arange(width) - (width - 1) / 2 - 2 * np.cos(t) + np.sin(t)
+    radius = np.linspace(0, width / 3.5, slices)[:, None]
+    return dti.TiltSeries(6 * np.sqrt(np.maximum(radius**2 - s**2, 0)), ANGLES, pixel_size=2.5)
+
+
+def run(series, path, method="sirt", **options):
+    options = {"workers": 1, "progress": False, "tilt_axis": "vertical"} | options
+    return dti.reconstruct_volume(series, path, method, **options)
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+@pytest.fixture
+def writes(monkeypatch):
+    """The slices written so far. Write number `fail_at` raises `error`."""
+    state, write = SimpleNamespace(slices=[], fail_at=None, error=KeyboardInterrupt()), Output.write
+
+    def counted(self, i, image):
+        state.slices.append(i)
+        if len(state.slices) == state.fail_at:
+            raise state.error
+        write(self, i, image)
+
+    monkeypatch.setattr(Output, "write", counted)
+    return state
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_slice_has_the_recorded_settings_and_the_record_reproduces_it(tmp_path, method):
+    series = cone(4)
+    record = run(series, tmp_path / "a.mrc", method, workers=2)
+    volume = mrcfile.read(tmp_path / "a.mrc")
+    assert record == json.loads((tmp_path / "a.mrc.json").read_text())
+    assert not volume[0].any()
+    assert volume[3, 11:15, 12:16].mean() == pytest.approx(3, rel=0.3)
+    alone = dti.reconstruct(series.data[:, 1].astype("f4"), ANGLES, **record["settings"])
+    np.testing.assert_array_equal(volume[1], alone.image.astype("f4"))
+    dti.reconstruct_volume(series, tmp_path / "b.mrc", record=tmp_path / "a.mrc.json", workers=1)
+    assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "b.mrc").read_bytes()
+
+
+def test_both_formats_carry_the_voxel_size(tmp_path):
+    for name in "a.mrc", "a.tif":
+        run(cone(16), tmp_path / name, bin=2, size=15)
+    assert names(tmp_path) == [f"a.{a}{b}" for a in ("mrc", "tif") for b in ("", ".json", ".png")]
+    assert mrcfile.validate(tmp_path / "a.mrc")
+    with mrcfile.open(tmp_path / "a.mrc") as mrc, tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        assert mrc.data.shape == (8, 15, 15)
+        np.testing.assert_array_equal(mrc.data, tiff.asarray())
+        assert mrc.voxel_size.tolist() == (50, 50, 50)
+        assert (tiff.imagej_metadata["spacing"], tiff.imagej_metadata["unit"]) == (0.005, "um")
+        assert tiff.pages.first.resolution == (200, 200)
+    with Image.open(tmp_path / "a.mrc.png") as preview:
+        assert preview.getextrema() == (0, 255) and preview.width > 2 * preview.height
+
+
+def test_a_record_of_version_1_still_reproduces_its_volume(tmp_path):
+    record = SAMPLES / "volume-v1.mrc.json"
+    dti.reconstruct_volume(SAMPLES / "series.npz", tmp_path / "a.mrc", record=record)
+    expected = mrcfile.read(SAMPLES / "volume-v1.mrc")
+    np.testing.assert_allclose(mrcfile.read(tmp_path / "a.mrc"), expected, atol=0.02)
+
+
+def test_a_record_is_refused_with_other_data_options_or_contents(tmp_path):
+    record, path = run(cone(), tmp_path / "a.mrc"), tmp_path / "edited.json"
+    for series, edit, options, cause in [
+        (cone(7), {}, {}, "differ from those recorded"),
+        (cone(), {}, {"bin": 2}, "give none"),
+        (cone(), {"version": 2}, {}, "version 2"),
+        (cone(), {"format": "other"}, {}, "not the record"),
+        (cone(), {"preparation": {}}, {}, "lacks"),
+    ]:
+        path.write_text(json.dumps(record | edit))
+        with pytest.raises(ValueError, match=cause):
+            dti.reconstruct_volume(series, tmp_path / "b.mrc", record=path, **options)
+
+
+def test_unmeasured_pixels_and_slices(tmp_path):
+    data = cone().data
+    data[:, 1] = data[1:, 2] = data[:, 5, 13] = data[3] = np.nan
+    run(dti.TiltSeries(data, ANGLES), tmp_path / "a.mrc", "tv")
+    volume = mrcfile.read(tmp_path / "a.mrc")
+    assert np.isfinite(volume).all() and not volume[:3].any()
+    assert volume[5, 11:15, 12:16].mean() == pytest.approx(3, rel=0.1)
+    run(dti.TiltSeries(np.zeros((16, 2, 9)), ANGLES), tmp_path / "empty.tif", "joint")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "empty.tif"), np.zeros((2, 9, 9)))
+
+
+def test_the_order_and_storage_of_the_tilts_do_not_matter(tmp_path):
+    data, order = np.round(100 * cone().data), np.random.default_rng(0).permutation(len(ANGLES))
+    options = {"align": True, "equalise": True, "tilt_axis": "auto"}
+    run(dti.TiltSeries(data, ANGLES), tmp_path / "a.mrc", **options)
+    other = dti.TiltSeries((data[order] - 9000).astype(">i2").swapaxes(1, 2), ANGLES[order] % 360)
+    run(other, tmp_path / "b.mrc", **options)
+    a, b = (mrcfile.read(tmp_path / name) for name in ("a.mrc", "b.mrc"))
+    np.testing.assert_allclose(a, b, atol=1e-3 * a.max())
+
+
+@pytest.mark.parametrize(
+    ("data", "angles", "cause"),
+    [
+        (cone().data + 20, ANGLES, "border"),
+        (cone().data, np.radians(ANGLES), "radians"),
+        (np.exp(-cone().data / 30), ANGLES, "transmission"),
+    ],
+)
+def test_a_warning_comes_once_for_the_series(tmp_path, data, angles, cause):
+    with pytest.warns(DataWarning) as caught:
+        run(dti.TiltSeries(data, angles), tmp_path / "a.mrc", "fbp", workers=2)
+    messages = [str(warning.message) for warning in caught]
+    assert len(messages) == len(set(messages)) and any(cause in text for text in messages)
+
+
+@pytest.mark.parametrize("name", ["a.mrc", "a.tif"])
+@pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
+def test_an_interrupted_run_leaves_no_result_and_resumes(tmp_path, writes, name, error):
+    writes.fail_at, writes.error = 4, error
+    with pytest.raises(type(error)):
+        run(cone(), tmp_path / name)
+    assert names(tmp_path) == [f"{name}.partial"]
+    with (tmp_path / f"{name}.partial/journal").open("a") as journal:
+        journal.write(f"\n{writes.slices[-1]} 12345\n2")  # a lost slice, then a torn line
+    run(cone(), tmp_path / name, workers=2)
+    assert len(writes.slices) == 4 + 3
+    run(cone(), tmp_path / f"whole {name}")
+    assert (tmp_path / name).read_bytes() == (tmp_path / f"whole {name}").read_bytes()
+
+
+@pytest.mark.parametrize("step", range(4))
+def test_a_failure_while_moving_files_into_place_resumes(tmp_path, monkeypatch, step):
+    calls, replace = iter(range(99)), os.replace
+
+    def failing(source, target):
+        if next(calls) == step:
+            raise OSError(errno.ENOSPC, "No space left")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", failing)
+    with pytest.raises(OSError, match="No space"):
+        run(cone(), tmp_path / "a.mrc")
+    assert not (tmp_path / "a.mrc").exists()
+    run(cone(), tmp_path / "a.mrc")
+    assert names(tmp_path) == ["a.mrc", "a.mrc.json", "a.mrc.png"]
+
+
+def test_resuming_another_job_is_refused(tmp_path, writes):
+    writes.fail_at, path = 3, tmp_path / "a.mrc"
+    with pytest.raises(KeyboardInterrupt):
+        run(cone(), path)
+    changed = cone()
+    changed.data[3, 4, 5] += 1
+    for series, options, cause in [
+        (changed, {}, "data"),
+        (cone(), {"angles": ANGLES + 1}, "angles"),
+        (cone(), {"method": "fbp"}, "method"),
+        (cone(), {"iterations": 7, "bin": 2}, "bin, iterations"),
+    ]:
+        with pytest.raises(ValueError, match=f"Cannot resume.*differs in {cause}"):
+            run(series, path, **options)
+    run(cone(), path, bin=2, overwrite=True)
+    assert mrcfile.read(path).shape == (3, 12, 12)
+
+
+@pytest.mark.parametrize("name", ["a.mrc", "a.mrc.json", "a.mrc.png"])
+def test_nothing_is_overwritten_unless_asked_nor_by_a_failed_run(tmp_path, writes, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(FileExistsError, match=name):
+        run(cone(), tmp_path / "a.mrc")
+    writes.fail_at = 2
+    with pytest.raises(KeyboardInterrupt):
+        run(cone(), tmp_path / "a.mrc", overwrite=True)
+    assert (tmp_path / name).read_text() == "mine"
+    run(cone(), tmp_path / "a.mrc", overwrite=True)
+    assert mrcfile.validate(tmp_path / "a.mrc")
+    with pytest.raises(ValueError, match="its own input"):
+        run(tmp_path / "a.mrc", tmp_path / "a.mrc", overwrite=True)
+
+
+def test_jobs_that_cannot_finish_are_refused_at_once(tmp_path, monkeypatch):
+    with h5py.File(tmp_path / "huge.h5", "w") as file:
+        file.create_dataset("exchange/data", (16, 16000, 2000), "f4", chunks=(1, 64, 64))
+    with pytest.raises(ValueError, match="16000 x 2000 x 2000 voxels is past the limit"):
+        run(tmp_path / "huge.h5", tmp_path / "a.mrc", angles=ANGLES)
+    with pytest.raises(ValueError, match="limit"):
+        run(cone(2), tmp_path / "a.mrc", size=100_000)
+    with pytest.raises(ValueError, match="must end in .mrc"):
+        run(cone(), tmp_path / "a.png")
+    with pytest.raises(FileNotFoundError, match="folder"):
+        run(cone(), tmp_path / "missing/a.mrc")
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
+    with pytest.raises(OSError, match="disk space"):
+        run(cone(), tmp_path / "a.mrc")
+    assert names(tmp_path) == ["huge.h5"]
+
+
+def test_memory_holds_neither_the_series_nor_the_volume(tmp_path):
+    angles, peaks = np.arange(0.0, 180, 5), []
+    for slices in 4, 4, 200:  # the first run loads the kernels
+        disc = np.sqrt(np.maximum(400 - (np.arange(96) - 47.5) ** 2, 0), dtype="f4")
+        np.save(tmp_path / "a.npy", np.broadcast_to(disc, (len(angles), slices, 96)))
+        tracemalloc.start()
+        run(tmp_path / "a.npy", tmp_path / "a.mrc", "fbp", angles=angles, overwrite=True)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < (tmp_path / "a.mrc").stat().st_size / 4
+
+
+def test_a_killed_process_resumes(tmp_path):
+    series = cone(40, 48)
+    np.savez(tmp_path / "my series.npz", data=series.data, angles=ANGLES)
+    options = {"method": "sirt", "iterations": 300, "tilt_axis": "vertical"}
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+    command = [sys.executable, "-m", "dti_core", "reconstruct", "my series.npz", "-o", "a.mrc"]
+    journal = tmp_path / "a.mrc.partial/journal"
+    with subprocess.Popen([*command, *flags, "--quiet", "--workers=1"], cwd=tmp_path) as process:
+        while process.poll() is None and not (journal.exists() and journal.stat().st_size > 40):
+            time.sleep(0.002)
+        process.kill()
+    assert names(tmp_path) == ["a.mrc.partial", "my series.npz"]
+    for name in "a.mrc", "whole.mrc":
+        run(tmp_path / "my series.npz", tmp_path / name, **options)
+    assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "whole.mrc").read_bytes()
+
+
+def test_other_processes_share_the_work_and_report_errors_and_deaths(monkeypatch):
+    processes, ask = [], _workers._ask
+    monkeypatch.setattr(_workers, "_ask", lambda *a: processes.append(a[0]) or ask(*a))
+    sinogram = cone().data[:, 4].astype("f4")
+    result = dti.reconstruct(sinogram, ANGLES, iterations=3)
+    shared = ANGLES, result.settings, 1
+    with _workers.local(2) as pool:
+        jobs = ((i, sinogram) for i in itertools.takewhile(lambda _: not processes, range(10**4)))
+        for _, image in _workers.run(pool, jobs, *shared, dti.__version__):
+            np.testing.assert_array_equal(image, result.image)
+        with pytest.raises(ValueError, match="the job needs 0.0"):
+            ask(processes[0], sinogram, *shared, "0.0")
+        processes[0].kill()
+        with pytest.raises(ChildProcessError, match="worker died"):
+            list(_workers.run(pool, enumerate([sinogram] * 4), *shared, dti.__version__))
+
+
+def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
+    distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
+    series, write, killed = cone(24, 48), Output.write, []
+    run(series, tmp_path / "local.mrc", iterations=300)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    loopback["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # its health checks
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+
+        def write_and_kill(self, i, image):
+            write(self, i, image)
+            busy = [worker for worker in cluster.scheduler.workers.values() if worker.processing]
+            if busy and not killed:
+                killed.append(cluster.workers[busy[0].name].pid)
+                psutil.Process(killed[0]).kill()
+
+        monkeypatch.setattr(Output, "write", write_and_kill)
+        run(series, tmp_path / "dask.mrc", iterations=300, scheduler=cluster.scheduler_address)
+    assert killed
+    assert (tmp_path / "dask.mrc").read_bytes() == (tmp_path / "local.mrc").read_bytes()
