@@ -48,5 +48,6 @@ sphinx:
     default_role: py:obj
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false  # Keeps an entry such as "rho, sigma" whole.
     napoleon_use_rtype: false

@@ -68,7 +68,7 @@ def test(arguments: list[str]) -> None:
     if arguments:
         python(*pytest, *arguments)
         return
-    parallel = ("--numprocesses=auto", "--maxprocesses=8", "--durations=10")
+    parallel = ("--numprocesses=auto", "--durations=10")
     in_order = ("--dist=loadfile", "--no-loadscope-reorder")  # A notebook's cells share a kernel.
     sharing = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
     python(*pytest, *parallel, *in_order, "book", "tests", "dti_core", **sharing)

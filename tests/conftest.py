@@ -4,6 +4,13 @@ from pathlib import Path
 import pytest
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    from book._tools.cache import cores
+
+    return cores()
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The folder of real measurements that the project does not ship."""

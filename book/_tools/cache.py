@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import time
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
@@ -96,17 +96,17 @@ def refresh(paths: list[Path]) -> None:
     workers = min(cores(), len(stale))
     environment = os.environ | prepare_kernels(cores() // workers)
     failures = []
-    with ThreadPoolExecutor(workers) as pool:
-        jobs = {pool.submit(_execute, path, environment): path for path in stale}
+
+    def attempt(path: Path) -> str:
         try:
-            for count, job in enumerate(as_completed(jobs), 1):
-                name, error = jobs[job].name, job.exception()
-                outcome = "FAILED" if error else f"done in {job.result():.0f} s"
-                _report(f"[{count}/{len(stale)}] {name} {outcome}")
-                if error:
-                    failures.append(f"{name} failed: {error}")
-        finally:
-            pool.shutdown(cancel_futures=True)
+            return f"{path.name} done in {_execute(path, environment):.0f} s"
+        except Exception as error:  # The others carry on, and keep their outputs.
+            failures.append(f"{path.name} failed: {error}")
+            return f"{path.name} FAILED"
+
+    with ThreadPool(workers) as pool:  # Its threads are daemons, so Ctrl-C does not wait for them.
+        for count, outcome in enumerate(pool.imap_unordered(attempt, stale), 1):
+            _report(f"[{count}/{len(stale)}] {outcome}")
     if failures:
         raise RuntimeError("\n".join(failures))
 
