@@ -58,7 +58,7 @@ def joint_parameters(scan: Scan, summary: Summary, scale: float, weight: float) 
         alpha1_measured=0.25,
         alpha2=1,
         alpha3=1,
-        beta1=0.5 * weight,
-        beta2=5 * summary.radius / steepness * len(scan.full.angles) / 180,
-        sigma=float(np.clip(summary.radius / 12, 1, 8)),
+        beta1=0.3 * weight,
+        beta2=8 * summary.radius / steepness * len(scan.full.angles) / 180,
+        sigma=8,  # narrower, and the edges bend before they have crossed the wedge
     )

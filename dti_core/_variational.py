@@ -67,7 +67,7 @@ def joint(
     support: ArrayLike | None = None,
     start: ArrayLike | None = None,
     iterations: int = 50,
-    tolerance: float = 1e-4,
+    tolerance: float = 5e-5,
     solver: str = "pdhg",
 ) -> Solution:
     """Run Algorithm 1 on the joint model, from the TV reconstruction with ``weight``."""

@@ -113,7 +113,7 @@ def reconstruct(
         The most to run: by default 50 (joint), 2000 (TV), 100 (SIRT) or 10 sweeps (Kaczmarz).
     tolerance : float
         TV: the relative duality gap to reach (1e-3). Joint: the relative fall in energy an
-        iteration below which to stop (1e-4).
+        iteration below which to stop (5e-5).
     nonnegative : bool
         SIRT, Kaczmarz: clip at 0 as they go (the default).
     relaxation : float
