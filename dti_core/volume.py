@@ -1,6 +1,7 @@
 """Reconstruct a whole tilt series, slice by slice, into a file."""
 
 import hashlib
+import inspect
 import json
 import math
 import sys
@@ -84,6 +85,9 @@ def reconstruct_volume(
     request = _plain({"method": method or "joint", **options})
     _checks.choice("method", request["method"], tuple(METHODS))
     steps = Options(**{f.name: options.pop(f.name) for f in fields(Options) if f.name in options})
+    known = {"size", *inspect.signature(METHODS[request["method"]]).parameters}
+    if unknown := [key for key, value in options.items() if key not in known and value is not None]:
+        raise TypeError(f"method {request['method']!r} has no option {unknown[0]!r}.")
     given = {"angles": angles, "pixel_size": pixel_size, "flat": flat, "dark": dark}
     job = None if record is None else read_record(Path(record))
     if job is not None:
@@ -138,9 +142,7 @@ def reconstruct_volume(
             job = {
                 "format": FORMAT,
                 "version": VERSION,
-                "library": None,
                 "shape": shape,
-                "voxel_size": series.pixel_size and series.pixel_size * plan.bin,
                 "request": request,
                 "reference_slice": typical,
                 "settings": first.settings,
@@ -148,7 +150,8 @@ def reconstruct_volume(
                 "preparation": asdict(plan),
                 "input": source,
             }
-        job = _plain(job | {"library": __version__})
+        voxel_size = series.pixel_size and series.pixel_size * plan.bin
+        job = _plain(job | {"voxel_size": voxel_size, "library": __version__})
         if summary := job["evidence"].get("summary"):
             say(summary)
         if not resumed:

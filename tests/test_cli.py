@@ -79,6 +79,7 @@ def test_flats_darks_and_a_warning(needle, capsys):
         ("needle.tif -o needle.tif", "exists"),
         ("needle.tif -o a.mrc --workers 0", "workers"),
         ("needle.tif -o a.mrc --weight -1", "weight"),
+        ("missing.mrc -o a.mrc --method fbp --weight 1", "'fbp' has no option 'weight'"),
         ("needle.tif -o a.mrc --record short.txt", "not the record"),
         ("needle.tif -o a.mrc --scheduler tcp://127.0.0.1:8786", r"dti-core\[cluster\]"),
     ],

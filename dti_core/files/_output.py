@@ -6,6 +6,7 @@ does not matter at which moment a run is killed.
 """
 
 import json
+import math
 import os
 import re
 import shutil
@@ -36,9 +37,7 @@ def read_record(path: Path) -> Record:
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f"{path} is not the record of a volume.")
     if record.get("version") != VERSION:
-        raise ValueError(
-            f"{path} has version {record.get('version')}: upgrade dti_core to read it."
-        )
+        raise ValueError(f"{path} has version {record.get('version')!r}, and we read {VERSION}.")
     for key, inner in FIELDS.items():
         if key not in record or any(name not in (record[key] or ()) for name in inner.split()):
             raise ValueError(f"The record {path} lacks all or part of {key!r}.")
@@ -92,6 +91,7 @@ class Output:
                 shape=shape,
                 dtype="<f4",
                 imagej=True,
+                truncate=math.prod(shape) > 10**9,  # near 4 GiB, ImageJ lists one page only
                 resolution=(1e3 / size, 1e3 / size) if size else None,
                 metadata={"axes": "ZYX"} | ({"unit": "um", "spacing": size / 1e3} if size else {}),
             )
