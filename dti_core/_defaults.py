@@ -1,6 +1,7 @@
 """Scale and weights that follow from the data.
 
-The forms come from dimensional analysis, and the constants from simulated phantoms.
+The forms come from dimensional analysis. The constants were set on simulated phantoms, and on
+slices of the needle that lie outside the shipped crop.
 """
 
 from dataclasses import dataclass
@@ -53,12 +54,13 @@ def tv_weight(scan: Scan, summary: Summary, scale: float) -> float:
 def joint_parameters(scan: Scan, summary: Summary, scale: float, weight: float) -> JointParameters:
     """The authors' rule, with u tied to the data directly and beta1 near TV's weight."""
     steepness = summary.height * _PAPER_NORM / (scale * scan.full.R.scale)
+    doubt = min(1.0, np.hypot(summary.noise / summary.height, 0.25) / 3)  # clean data need less
     return JointParameters(
         alpha1=0.25,
         alpha1_measured=0.25,
         alpha2=1,
         alpha3=1,
         beta1=0.3 * weight,
-        beta2=8 * summary.radius / steepness * len(scan.full.angles) / 180,
+        beta2=8 * doubt * summary.radius / steepness * len(scan.full.angles) / 180,
         sigma=8,  # narrower, and the edges bend before they have crossed the wedge
     )
