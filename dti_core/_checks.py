@@ -25,7 +25,7 @@ def array(
         raise ValueError(f"{name} is empty: it has shape {result.shape}")
     single = result.dtype.kind == "f" and result.dtype.itemsize <= 4
     result = np.ascontiguousarray(result, np.float32 if single else np.float64)
-    if np.ma.is_masked(value):
+    if isinstance(value, np.ma.MaskedArray):
         result = np.where(np.ma.getmaskarray(value), np.nan, result)
     if not np.isfinite(result).all():
         if np.isinf(result).any():

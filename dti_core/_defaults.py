@@ -13,6 +13,7 @@ from ._scan import Scan
 from .parameters import JointParameters
 
 _PAPER_NORM = 229.5  # R.scale in the paper's experiments
+_USUAL_DETAIL = 17.0  # a solid disc has about 12, and a thin shell 50
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Summary:
     noise: float
     height: float
     radius: float
+    detail: float = _USUAL_DETAIL  # the views' squared slope, in units of that disc
 
 
 def summarise(scan: Scan) -> Summary:
@@ -37,7 +39,10 @@ def summarise(scan: Scan) -> Summary:
     rough = abs(np.diff(scan.data, 4))[inside[:, 2:-2]] / np.sqrt(70)
     rough = rough[~np.isnan(rough)]
     noise = float(np.median(rough)) / 0.6745 if rough.size else 0.0
-    return Summary(noise, peak / (2 * radius), radius)
+    slope = np.diff(np.where(known, smooth, np.nan)) ** 2 - 0.04 * noise**2  # less the noise's part
+    height = peak / (2 * radius)
+    detail = float(np.nansum(slope)) / (len(slope) * height**2 * radius)
+    return Summary(noise, height, radius, float(np.clip(detail, 8, 70)))
 
 
 def scale(scan: Scan, summary: Summary) -> float:
@@ -46,15 +51,23 @@ def scale(scan: Scan, summary: Summary) -> float:
 
 
 def tv_weight(scan: Scan, summary: Summary, scale: float) -> float:
-    """In proportion to the back-projected noise, with a floor for the error of the pixel grid."""
-    noise = np.hypot(summary.noise, 0.25 * summary.height)
-    return float(noise * np.sqrt(len(scan.angles)) / (scale * scan.full.R.scale**2))
+    """In proportion to the back-projected noise, with a floor for the error of the pixel grid.
+
+    It is larger for plain objects than for detailed ones, and for noisy or sparse views.
+    """
+    noise = np.hypot(summary.noise / summary.height, 0.25)
+    factor = (_USUAL_DETAIL / summary.detail) ** 0.75 * np.clip(noise / 1.5, 0.5, 4) ** 0.2
+    factor *= np.clip(scan.spacing, 1, 10) ** 0.3 * np.sqrt(len(scan.angles))
+    return float(factor * noise * summary.height / (scale * scan.full.R.scale**2))
 
 
 def joint_parameters(scan: Scan, summary: Summary, scale: float, weight: float) -> JointParameters:
     """The authors' rule, with u tied to the data directly and beta1 near TV's weight."""
     steepness = summary.height * _PAPER_NORM / (scale * scan.full.R.scale)
-    doubt = min(1.0, np.hypot(summary.noise / summary.height, 0.25) / 3)  # clean data need less
+    relative_noise = summary.noise / (2 * summary.radius * summary.height)
+    doubt = min(
+        1.0, np.hypot(relative_noise / 0.05, 0.05)
+    )  # cleaner data than the paper's need less
     return JointParameters(
         alpha1=0.25,
         alpha1_measured=0.25,

@@ -10,7 +10,7 @@ from scipy import fft
 from ._kernels import filters, pdhg
 from .xray import XRayTransform
 
-_STEP = 0.01  # primal step x TV weight, for images of height about 1
+_STEP, _EXACT_STEP = 0.01, 0.001  # primal step x TV weight, for images of height about 1
 _LARGEST_STEP, _LINEAR_STEP = 5.0, 0.15  # x stiffness, without and with the last term
 _RAMP_LIMIT = 0.1  # cycles a bin, above which neighbouring views no longer overlap in frequency
 _TV_SHARE = 0.5
@@ -62,18 +62,18 @@ class ImageSolver:
         # R's small singular values squared are about 1 / size, and set the scale of steps and tau.
         self.stiffness = (float(fidelity.max()) or 1.0) / max(R.shape)
         largest = (_LINEAR_STEP if linear else _LARGEST_STEP) / self.stiffness
-        self.step = 1 / max(float(np.mean(weight)) / _STEP, 1 / largest)
+        self.step = 1 / max(float(np.mean(weight)) / (_EXACT_STEP if exact else _STEP), 1 / largest)
         self.image, self._u = start.copy(), start.copy()
         self._y, self._p = np.zeros_like(self._root), np.zeros((2, *start.shape), self.dtype)
         self._q = np.zeros((2, *self._y.shape), self.dtype) if linear else np.zeros(0)
         self._sigma_p = np.full_like(start, _TV_SHARE / (8 * self.step))  # |gradient|^2 <= 8
         self._linear: Linear | None = None
         self._warmth = _COLD
-        self._probe = np.random.default_rng(0).standard_normal(start.shape).astype(self.dtype)
+        self._probe = np.asarray(np.random.default_rng(0).standard_normal(R.shape), self.dtype)
 
         self._length = fft.next_fast_len(R.n_detectors, real=True)
-        ramp = np.clip(fft.rfftfreq(self._length), min(1 / max(R.shape), _RAMP_LIMIT), _RAMP_LIMIT)
-        ramp = ramp.astype(self.dtype)
+        frequency = np.asarray(fft.rfftfreq(self._length), self.dtype)
+        ramp = np.minimum(np.maximum(frequency, 1 / max(R.shape)), _RAMP_LIMIT)
         size, _ = self._power(
             lambda d: self._root * self._filter(self._root * d, ramp), self._probe + 1, 12
         )

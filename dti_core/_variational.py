@@ -41,7 +41,8 @@ def tv(
     )
     u = np.zeros(scan.R.shape, np.float32) if start is None else _start(scan, start, unit, bound)
     solver.restart(u)
-    Ru, energy, done = solver.project(u), [], False
+    Ru, done = solver.project(u), False
+    energy: list[float] = []
     while not done and len(energy) < iterations:
         change = (solver.iterate(b) - Ru) / 2  # R of the new image is Ru + change
         fit = float(np.sum(known * (Ru + change - b) ** 2, dtype=float)) / 2

@@ -89,14 +89,14 @@ def minimise(
             x = x_step(x, y, float(tau[0]))
             y = y_step(x, y, float(tau[1]))
             value = energy(x, y)
+            if np.isnan(value):
+                raise FloatingPointError(f"the energy became nan at iteration {len(state.energy)}")
             moved = tau[0] * np.sum((x - state.x) ** 2) + tau[1] * np.sum((y - state.y) ** 2)
             if not adaptive or value <= state.energy[-1] - _SUFFICIENT * moved:
                 break
             tau, streak = np.maximum(tau * (1.5 if push else 3), 0 if push else _spur(tau)), 0
         else:
             return Descent(state.x, state.y, state.energy, state.tau_x, True)
-        if not np.isfinite(value):
-            raise FloatingPointError(f"the energy became {value} at iteration {len(state.energy)}")
         energies = np.append(state.energy, value)
         recent = abs(np.diff(energies[-_WINDOW - 1 :]))
         done = len(recent) == _WINDOW and bool(recent.mean() < tolerance * abs(value))

@@ -134,7 +134,8 @@ def reconstruct(
     >>> result = dti.reconstruct(sinogram, angles)
     >>> result
     <Result of 'joint': 48 x 48, 180 views>
-    >>> bool(dti.metrics.psnr(truth, result.image) > 20)
+    >>> tv = dti.reconstruct(sinogram, angles, "tv")
+    >>> dti.metrics.psnr(truth, result.image) > dti.metrics.psnr(truth, tv.image)
     True
     """
     _checks.choice("method", method, tuple(METHODS))

@@ -119,7 +119,7 @@ class XRayTransform:
             for axis in sorted(set(axes)):
                 views = np.flatnonzero(np.equal(axes, axis))
                 for task in np.array_split(views, min(8, -(-len(views) // _VIEWS_PER_TASK))):
-                    picked = (np.array([a[view] for view in task]) for a in (length, X, Y))
-                    plans.append((axis, xray.plan(task, *picked, self.shape[1 - axis], dtype)))  # type: ignore
+                    rays = [np.array([a[view] for view in task]) for a in (length, X, Y)]
+                    plans.append((axis, xray.plan(task, self.shape[1 - axis], dtype, *rays)))
             self._plans[dtype] = plans
         return self._plans[dtype]

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
 
 from . import kernel
 
 LANES = 16
+
+intrinsic: Any = extending.intrinsic  # what it decorates is called with other arguments
 
 
 class _Vector(types.Type):
@@ -22,8 +23,8 @@ class _Vector(types.Type):
         super().__init__(f"Vector({dtype})")
 
 
-@register_model(_Vector)
-class _VectorModel(models.PrimitiveModel):
+@extending.register_model(_Vector)
+class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         scalar = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(scalar, LANES))

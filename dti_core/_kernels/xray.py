@@ -33,17 +33,17 @@ class Plan(NamedTuple):
     phase: np.ndarray
     due: np.ndarray  # how many rays are read before this line is added
     ray: np.ndarray  # rays, by rising g
-    index: np.ndarray
+    at: np.ndarray  # where in the sums the ray reads
     g: np.ndarray
 
 
 def plan(
     views: np.ndarray,
+    pixels: int,
+    dtype: np.dtype,
     length: np.ndarray,
     X: np.ndarray,
     Y: np.ndarray,
-    pixels: int,
-    dtype: np.dtype,
 ) -> Plan:
     """Sort the lines and rays of each view. ``pixels`` is the length of a line."""
     k, i = np.floor(Y), np.floor(X)
@@ -55,7 +55,7 @@ def plan(
     start, phase = (np.take_along_axis(a, line, 1) for a in (start, phase))
     index, g = (np.take_along_axis(a, ray, 1) for a in (index, g))
     due = np.array([np.searchsorted(*pair, side="right") for pair in zip(g, phase, strict=True)])
-    line, start, due, ray, index = (a.astype(np.uint32) for a in (line, start, due, ray, index))
+    line, start, due, ray, index = (np.array(a, "uint32") for a in (line, start, due, ray, index))
     length, phase, g = (a.astype(dtype) for a in (length, phase, g))
     return Plan(views, length, line, start, phase, due, ray, index, g)
 
@@ -87,7 +87,7 @@ def forward(flat: np.ndarray, pixels: int, p: Plan, sinogram: np.ndarray) -> Non
         for n in range(lines + 1):
             due = np.uint64(p.due[a, n] if n < lines else rays)
             while done < due:
-                i, g = p.index[a, done], p.g[a, done]
+                i, g = p.at[a, done], p.g[a, done]
                 middle = g * C0[i + one] - C1[i + one]
                 ends = g * (C0[i] + C0[i + two]) - (C1[i] + C1[i + two])
                 partial[done] = ends - middle - middle
@@ -103,7 +103,7 @@ def forward(flat: np.ndarray, pixels: int, p: Plan, sinogram: np.ndarray) -> Non
                     store(C1, j, axpy(phase, values, load(C1, j)))
         out, length = sinogram[p.views[a]], p.length[a]
         for d in range(rays):
-            i, g = p.index[a, d] + one, p.g[a, d]
+            i, g = p.at[a, d] + one, p.g[a, d]
             last = C0[i] + g * (C0[i] - C0[i + one]) - (C1[i] - C1[i + one])
             out[p.ray[a, d]] = length * (partial[d] + last)
 
@@ -121,7 +121,7 @@ def adjoint(sinogram: np.ndarray, pixels: int, p: Plan) -> np.ndarray:
         C0[:], C1[:] = 0, 0
         view, length = sinogram[p.views[a]], p.length[a]
         for d in range(rays):
-            i, g, y = p.index[a, d] + one, p.g[a, d], length * view[p.ray[a, d]]
+            i, g, y = p.at[a, d] + one, p.g[a, d], length * view[p.ray[a, d]]
             values[d] = y
             C0[i] += y + g * y
             C0[i + one] -= g * y
@@ -131,7 +131,7 @@ def adjoint(sinogram: np.ndarray, pixels: int, p: Plan) -> np.ndarray:
         for n in range(lines - 1, -1, -1):
             while left > p.due[a, n]:
                 left -= one
-                i, y = p.index[a, left], values[left]
+                i, y = p.at[a, left], values[left]
                 gy = p.g[a, left] * y
                 C0[i] += gy
                 C0[i + one] -= gy + gy

@@ -1,0 +1,130 @@
+"""Each compiled kernel against its NumPy twin, and how the kernels are cached and shared."""
+
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dti_core as dti
+from dti_core import _threads
+from dti_core._kernels import filters, pdhg, plain, xray
+from dti_core.operators import _taps
+
+
+@pytest.fixture(params=[(1, 1), (2, 2), (5, 3), (1, 9), (9, 1), (12, 64), (7, 133)], ids=str)
+def shape(request):
+    return request.param
+
+
+@pytest.fixture(params=[np.float32, np.float64])
+def draw(request, shape):
+    rng = np.random.default_rng(0)
+    return lambda *lead: rng.standard_normal((*lead, *shape)).astype(request.param)
+
+
+def same(found, expected):
+    error = 1000 * np.finfo(found.dtype).eps
+    np.testing.assert_allclose(found, expected, rtol=error, atol=error)
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_filters(draw, wrap):
+    for name, arguments in {
+        "gradient": [draw()],
+        "gradient_adjoint": [draw(2)],
+        "outer_product": [draw(2), draw()],
+        "outer_product_adjoint": [draw(2), draw(3)],
+        "multiply": [draw(2, 3), draw(2 if wrap else 3)],
+    }.items():
+        same(getattr(filters, name)(*arguments, wrap), getattr(plain, name)(*arguments, wrap))
+
+
+@pytest.mark.parametrize("sign", [0, 1, -1])
+@pytest.mark.parametrize("sigma", [0.5, 8])
+def test_blur(draw, sigma, sign):
+    x = draw()
+    expected = plain.blur(x, _taps(sigma), sign)
+    filters.blur(x, _taps(sigma).astype(x.dtype), sign)
+    same(x, expected)
+
+
+def test_pdhg_steps(draw):
+    p, arguments = draw(2), (draw(2), abs(draw()), abs(draw()))
+    expected = plain.ascend(p, *arguments)
+    pdhg.ascend(p, *arguments)
+    same(p, expected)
+
+    u, new, arguments = draw(), draw(), (draw(), draw(2), 0.3, draw(), 0.7, abs(draw()))
+    expected = plain.descend(u, *arguments)
+    ahead = pdhg.descend(u, *arguments, new)
+    same(np.stack([u, new, ahead]), expected)
+    assert pdhg.lengths(p, abs(u)) == pytest.approx(plain.lengths(p, abs(u)), rel=1e-5)
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_directional_iterations(draw, wrap):
+    v, p = draw(), draw(2)
+    arguments = draw(2, 2), draw(), 1 / (1 + abs(draw())), abs(draw()) / 9, abs(draw()) / 9, wrap, 3
+    expected = plain.directional(v, p, *arguments)
+    pdhg.directional(v, p, *arguments)
+    same(v, expected[0])
+    same(p, expected[1])
+
+
+@pytest.mark.parametrize("angle", [10, 45, 100])
+def test_kaczmarz(angle):
+    rng, R = np.random.default_rng(0), dti.XRayTransform((9, 9), [angle], 15)
+    u, view = rng.random(R.shape), np.where(np.arange(15) == 6, np.nan, rng.random(15))
+    expected = plain.kaczmarz(u.ravel(), R.matrix().toarray(), view, 0.8)
+    axis, *rays = plain.crossings(R.shape, angle, np.arange(15) - 7.0)
+    xray.kaczmarz(u.T if axis else u, *rays, view, 0.8)
+    same(u.ravel(), expected)
+
+
+def test_sharing_keeps_order_nests_and_passes_errors_on(monkeypatch):
+    monkeypatch.setattr(_threads, "_CORES", 2)
+
+    def table(_):
+        with _threads.limit(2):
+            return _threads.share(lambda a: _threads.share(lambda b: a * b, range(4)), range(9))
+
+    with ThreadPoolExecutor(3) as users:
+        for found in users.map(table, range(6)):
+            assert found == np.outer(range(9), range(4)).tolist()
+    with _threads.limit(2), pytest.raises(ZeroDivisionError):
+        _threads.share(lambda a: 1 / a, [3, 2, 1, 0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
+@pytest.mark.parametrize("user_cache", [True, False])
+def test_an_install_folder_that_cannot_be_written(tmp_path, user_cache):
+    package = tmp_path / "dti_core"
+    source = Path(dti.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__", "data"))
+    (package / "_kernels/__pycache__").touch()  # a file in the folder's place stops root too
+    if not user_cache:
+        (tmp_path / "cache").touch()
+    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    code = (
+        "from dti_core._kernels.pdhg import lengths as f, np;"
+        "print(f(np.ones((2, 1, 1)) * [[[3]], [[4]]], np.ones((1, 1))), len(f.stats.cache_hits))"
+    )
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment).split()
+        for _ in range(2)
+    ]
+    assert outputs == [[b"5.0", b"0"], [b"5.0", b"1" if user_cache else b"0"]]
+
+
+def test_imports_stay_light():
+    code = (
+        "import sys, dti_core as dti; assert 'numba' not in sys.modules; dti.reconstruct;"
+        "assert not {'matplotlib', 'ipywidgets', 'cvxpy'} & set(sys.modules);"
+        "from dti_core import *"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
