@@ -56,8 +56,8 @@ def tv_weight(scan: Scan, summary: Summary, scale: float) -> float:
     It is larger for plain objects than for detailed ones, and for noisy or sparse views.
     """
     noise = np.hypot(summary.noise / summary.height, 0.25)
-    factor = (_USUAL_DETAIL / summary.detail) ** 0.75 * np.clip(noise / 1.5, 0.5, 4) ** 0.2
-    factor *= np.clip(scan.spacing, 1, 10) ** 0.3 * np.sqrt(len(scan.angles))
+    factor = (_USUAL_DETAIL / summary.detail) ** 0.75 * min(noise / 1.5, 4) ** 0.25
+    factor *= np.clip(scan.spacing / 2, 1, 4) ** 0.5 * np.sqrt(len(scan.angles))
     return float(factor * noise * summary.height / (scale * scan.full.R.scale**2))
 
 
