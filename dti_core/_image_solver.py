@@ -13,8 +13,7 @@ from .xray import XRayTransform
 _STEP, _EXACT_STEP = 0.01, 0.001  # primal step x TV weight, for images of height about 1
 _LARGEST_STEP, _LINEAR_STEP = 5.0, 0.15  # x stiffness, without and with the last term
 _RAMP_LIMIT = 0.1  # cycles a bin, above which neighbouring views no longer overlap in frequency
-_TV_SHARE = 0.5
-_LINEAR_SHARE = 0.25
+_DATA_SHARE = _LINEAR_SHARE = 0.25  # and TV has the rest
 # The last term's dual step starts small, and reaches its full size in about 400 iterations. That
 # term has a kink wherever v follows the edges of R u, which would pin the first, poor guess.
 _COLD, _WARMING = 0.01, 1.012
@@ -66,7 +65,8 @@ class ImageSolver:
         self.image, self._u = start.copy(), start.copy()
         self._y, self._p = np.zeros_like(self._root), np.zeros((2, *start.shape), self.dtype)
         self._q = np.zeros((2, *self._y.shape), self.dtype) if linear else np.zeros(0)
-        self._sigma_p = np.full_like(start, _TV_SHARE / (8 * self.step))  # |gradient|^2 <= 8
+        share = 1 - _DATA_SHARE - _LINEAR_SHARE * linear
+        self._sigma_p = np.full_like(start, share / (8 * self.step))  # |gradient|^2 <= 8
         self._linear: Linear | None = None
         self._warmth = _COLD
         self._probe = np.asarray(np.random.default_rng(0).standard_normal(R.shape), self.dtype)
@@ -77,7 +77,7 @@ class ImageSolver:
         size, _ = self._power(
             lambda d: self._root * self._filter(self._root * d, ramp), self._probe + 1, 12
         )
-        sigma = ramp * (1 - _TV_SHARE - _LINEAR_SHARE * linear) / (self.step * size)
+        sigma = ramp * _DATA_SHARE / (self.step * size)
         self._sigma_y = pdhg.RELAXATION * (sigma if exact else sigma / (1 + sigma))
 
     def project(self, image: np.ndarray) -> np.ndarray:
