@@ -153,8 +153,8 @@ def growth() -> None:
         with _threads.limit(threads):
             small, large = iteration_time(200), iteration_time(632)
         print(
-            f"{threads} thread(s): a joint iteration at 632 takes {large / small:.1f} times as long "
-            f"as at 200 ({large:.2f} s, {small:.3f} s), for 10 times the pixels"
+            f"{threads} thread(s): a joint iteration at 632 takes {large / small:.1f} times as "
+            f"long as at 200 ({large:.2f} s, {small:.3f} s), for 10 times the pixels"
         )
     peak = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     if sys.platform == "linux":  # where ru_maxrss would start at the parent's
