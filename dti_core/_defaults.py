@@ -65,15 +65,13 @@ def joint_parameters(scan: Scan, summary: Summary, scale: float, weight: float) 
     """The authors' rule, with u tied to the data directly and beta1 near TV's weight."""
     steepness = summary.height * _PAPER_NORM / (scale * scan.full.R.scale)
     relative_noise = summary.noise / (2 * summary.radius * summary.height)
-    doubt = min(
-        1.0, np.hypot(relative_noise / 0.05, 0.05)
-    )  # cleaner data than the paper's need less
+    doubt = min(1.0, np.hypot(relative_noise / 0.025, 0.1))  # clean data need less of the prior
     return JointParameters(
         alpha1=0.25,
         alpha1_measured=0.25,
         alpha2=1,
         alpha3=1,
-        beta1=0.3 * weight,
-        beta2=8 * doubt * summary.radius / steepness * len(scan.full.angles) / 180,
+        beta1=(1 - 0.6 * doubt) * weight,
+        beta2=4 * doubt * summary.radius / steepness * len(scan.full.angles) / 180,
         sigma=8,  # narrower, and the edges bend before they have crossed the wedge
     )
