@@ -1,7 +1,7 @@
 """Scale and weights that follow from the data.
 
-The forms come from dimensional analysis. The constants were set on simulated phantoms, and on
-slices of the needle that lie outside the shipped crop.
+The forms come from dimensional analysis. The constants were set on simulated phantoms and on
+slices of the needle, so neither is an independent test of them.
 """
 
 from dataclasses import dataclass
