@@ -36,6 +36,8 @@ class ImageSolver:
 
     Each term but the third has a dual variable, which is kept when the problem changes. With
     ``exact`` the first term is the constraint ``R u = target`` wherever the fidelity is not 0.
+    Setting ``tensor`` (of norm at most 1), ``guide`` or ``tilt`` turns TV(u) into
+    ``|tensor grad(u - guide)|_{2,1}``, and adds ``<tilt, u>``; `lower_bound` then does not apply.
 
     The method is that of Chambolle and Pock, over-relaxed. It converges if
     ``step * |Sigma^(1/2) K|^2 <= 1``, so each block K of the operator has a share of that 1, and
@@ -68,6 +70,9 @@ class ImageSolver:
         share = 1 - _DATA_SHARE - _LINEAR_SHARE * linear
         self._sigma_p = np.full_like(start, share / (8 * self.step))  # |gradient|^2 <= 8
         self._linear: Linear | None = None
+        self.tensor: np.ndarray | None = None
+        self.guide: np.ndarray | None = None
+        self.tilt: np.ndarray | None = None
         self._warmth = _COLD
         self._probe = np.asarray(np.random.default_rng(0).standard_normal(R.shape), self.dtype)
 
@@ -137,11 +142,17 @@ class ImageSolver:
         if self._linear:
             dual += self._linear.adjoint(self._q)
         force = self._back_project(dual)
+        if self.tilt is not None:
+            force += self.tilt
         centre = self._u if centre is None else centre
+        p = self._p if self.tensor is None else filters.multiply(self.tensor, self._p, True)
         ahead = pdhg.descend(
-            self._u, force, self._p, self.step, centre, 2.0 * tau, self.upper, self.image
+            self._u, force, p, self.step, centre, 2.0 * tau, self.upper, self.image
         )
-        pdhg.ascend(self._p, filters.gradient(ahead, False), self._sigma_p, self.weight)
+        slope = filters.gradient(ahead if self.guide is None else ahead - self.guide, False)
+        if self.tensor is not None:
+            slope = filters.multiply(self.tensor, slope, False)
+        pdhg.ascend(self._p, slope, self._sigma_p, self.weight)
         sinogram = self.project(ahead)
         residual = self._root * (sinogram - target)
         change = self._filter(residual if self.exact else residual - self._y, self._sigma_y)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from . import _checks, _classical, _scan, _variational
+from . import _auto, _checks, _classical, _scan, _variational
 from ._solution import Solution, unwatched
 
 __all__ = ["Result", "reconstruct"]
@@ -20,6 +20,7 @@ METHODS: dict[str, Callable[..., Solution]] = {
     "kaczmarz": _classical.kaczmarz,
     "tv": _variational.tv,
     "joint": _variational.joint,
+    "auto": _auto.auto,
 }
 
 
@@ -37,14 +38,17 @@ class Result:
     energy : ndarray
         The objective after each iteration; for the joint model also at its start. For TV and the
         joint model it is in the paper's normalised units, and for the others half the squared
-        residual (for SIRT, divided by each ray's length).
+        residual (for SIRT, divided by each ray's length; for auto, after each candidate).
     converged : bool
         Whether a stopping rule, not the limit on iterations, ended the run.
     settings : dict
         Every choice made, as plain values. ``reconstruct(other, angles, **settings)`` applies the
         same weights and scale to other data. ``start`` and ``support`` are not kept.
     evidence : dict
-        What an automatic choice rested on; otherwise empty.
+        What the choice of "auto" rested on; otherwise empty. It has a one-line ``summary`` and the
+        estimated ``noise``. If views could be withheld it has ``withheld_angles``, each candidate's
+        root-mean-square ``errors`` on them, the ``ellipses`` found (in pixels from the centre,
+        y up) and, if "binary" has a share, the material's ``level``.
     """
 
     image: np.ndarray
@@ -79,7 +83,9 @@ def reconstruct(
         Line integrals, in any units. NaN marks a sample that was not measured.
     angles : array_like
         In degrees, in any order and range. Repeated views are averaged.
-    method : {"joint", "tv", "sirt", "kaczmarz", "fbp"}
+    method : {"joint", "auto", "tv", "sirt", "kaczmarz", "fbp"}
+        "joint" is the paper's model. "auto" is this library's own: it tries four priors, and
+        blends those that best predict the views at the ends of the arc when these are withheld.
     size : int, optional
         The image's width, at most 4096; by default the detector's. Its centre is on the axis.
     center : float, optional
@@ -92,17 +98,20 @@ def reconstruct(
     Other Parameters
     ----------------
     weight : float
-        TV, joint: lambda of the TV reconstruction, from which the joint model starts. By default it
-        follows from the estimated noise.
+        TV, joint, auto: lambda of the TV reconstruction, from which the other two start. By default
+        it follows from the estimated noise.
     parameters : JointParameters or dict
         Joint: its weights. Those that are not given follow from the data.
+    blend : dict
+        Auto: use these shares, and make no choice. The candidates are "tv", "edges" (few, sharp
+        edges), "ellipses" (ellipses, and few other edges) and "binary" (one material in vacuum).
     scale : float
-        TV, joint: the image value that the weights regard as 1. By default it follows from the
-        data; the paper's weights assume 1.
+        TV, joint, auto: the image value that the weights regard as 1. By default it follows from
+        the data; the paper's weights assume 1.
     upper : float
-        TV, joint: a bound on the image's values. They are never below 0.
+        TV, joint, auto: a bound on the image's values. They are never below 0.
     support : array_like of bool
-        TV, joint: the image is 0 where this is false.
+        TV, joint, auto: the image is 0 where this is false.
     start : array_like
         TV, joint: the image to start from.
     exact : bool
