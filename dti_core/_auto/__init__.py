@@ -14,8 +14,8 @@ from .priors import NAMES, Candidates
 
 _WITHHELD = 0.08  # of the samples, at each end of the arc
 _FEWEST_VIEWS, _SMALLEST = 6, 16  # below these there is nothing to spare, or no shape to find
-_DOUBT = 0.015  # relative differences in squared error below this mean little
-_TV_FAVOUR, _LEAST_SHARE = 1.5, 0.08
+_RESOLUTION = 0.015  # relative differences in squared error below this mean little
+_TV_FAVOUR, _LEAST_VOTE = 1.5, 0.08
 
 
 def auto(
@@ -32,7 +32,8 @@ def auto(
     settings, bound = _variational._resolve(scan, weight, scale, upper, support, 1, 0)
     settings = {name: settings[name] for name in ("weight", "scale", "upper")}
     shares = None if blend is None else _checked(blend)
-    whole, energy = Candidates(scan, settings, bound), []
+    whole = Candidates(scan, settings, bound)
+    energy: list[float] = []
     total = 2 * len(NAMES) if shares is None else len(shares)
 
     def report(image: np.ndarray) -> None:
@@ -66,15 +67,12 @@ def _checked(blend: Mapping[str, float]) -> dict[str, float]:
 def _choose(
     whole: Candidates, report: Callable[[np.ndarray], None]
 ) -> tuple[dict[str, float], dict[str, Any]]:
-    """The shares, which fall with the fourth power of the error that noise does not explain."""
+    """The shares, and the evidence for them."""
     scan, noise = whole.scan, _defaults.summarise(whole.scan).noise
-    if len(scan.angles) < _FEWEST_VIEWS or min(scan.size, scan.data.shape[1]) < _SMALLEST:
-        return {"tv": 1.0}, {
-            "summary": "Chose tv: the scan is too small to test on.",
-            "noise": noise,
-        }
-    if whole.empty:
-        return {"tv": 1.0}, {"summary": "Chose tv: the views show no object.", "noise": noise}
+    small = len(scan.angles) < _FEWEST_VIEWS or min(scan.size, scan.data.shape[1]) < _SMALLEST
+    if small or whole.empty:
+        reason = "the scan is too small to test on" if small else "the views show no object"
+        return {"tv": 1.0}, {"summary": f"Chose tv: {reason}.", "noise": noise}
     inner, outer = _split(scan)
     trial = Candidates(inner, whole.settings, whole.bound)
     trial.shapes = ellipses.refit(inner, whole.shapes)
@@ -83,22 +81,44 @@ def _choose(
         if name != "ellipses" or len(whole.shapes):
             errors[name] = _error(outer, trial.image(name))
             report(trial.image(name))
+
+    # A vote falls with the fourth power of the error that noise does not explain.
     best = min(errors.values())
-    floor = min(best, _error(inner, trial.image("edges"))) - _DOUBT * best
-    votes = {name: ((best - floor) / (error - floor)) ** 4 for name, error in errors.items()}
-    votes["tv"] *= _TV_FAVOUR
-    votes = {name: v for name, v in votes.items() if v >= _LEAST_SHARE * sum(votes.values())}
-    shares = {name: round(v / sum(votes.values()), 3) for name, v in votes.items()}
-    ranked = sorted(shares, key=lambda name: -shares[name])
-    chosen = " + ".join(f"{shares[name]:.0%} {name}" for name in ranked)
+    floor = min(best, _error(inner, trial.image("edges"))) - _RESOLUTION * best
+    merit = {name: (best - floor) / (error - floor) for name, error in errors.items()}
+    votes = {name: m**4 * (_TV_FAVOUR if name == "tv" else 1) for name, m in merit.items()}
+    votes = {name: v for name, v in votes.items() if v >= _LEAST_VOTE * sum(votes.values())}
+    votes = {name: v / sum(votes.values()) for name, v in votes.items()}
+
+    # Fall back towards TV if the withheld views moved the blend about as far as it lies from TV,
+    # or if TV did nearly as well and the test says little: the wedge is narrow, or views are cut.
+    now, before = (sum(v * c.image(name) for name, v in votes.items()) for c in (whole, trial))
+    departure = float(np.sum((now - whole.image("tv")) ** 2))
+    doubt = float(np.sum((now - before) ** 2)) / departure if departure else 0.0
+    doubt += merit["tv"] * (6 * max(0, 1 - scan.gaps.max() / 90) + 10 * _truncated(scan, noise))
+    shares = {name: votes.get(name, 0) + doubt * (name == "tv") for name in NAMES}
+    shares = _checked({name: round(v / (1 + doubt), 2) for name, v in shares.items()})
+
+    chosen = " + ".join(
+        f"{v:.0%} {name}" for name, v in sorted(shares.items(), key=lambda x: -x[1])
+    )
     ratios = ", ".join(f"{name} {np.sqrt(e / errors['tv']):.2f}" for name, e in errors.items())
     return shares, {
-        "summary": f"Chose {chosen}. Errors on {len(outer.angles)} unseen views: {ratios}.",
+        "summary": f"Chose {chosen}. Errors on {len(outer.angles)} withheld views: {ratios}.",
         "noise": noise,
         "withheld_angles": outer.angles.tolist(),
         "errors": {name: error**0.5 for name, error in errors.items()},
         "ellipses": ellipses.describe(whole.shapes),
     }
+
+
+def _truncated(scan: Scan, noise: float) -> bool:
+    """Whether a tenth of the rays at the ends of the detector, or past the image, meet matter."""
+    width = scan.data.shape[1]
+    rim = scan.data[
+        :, abs(np.arange(width) - (width - 1) / 2) > min(width / 2 - 2, 0.7 * scan.size)
+    ]
+    return bool(np.sum(rim > 0.1 * np.nanmax(scan.data) + 2 * noise) > 0.1 * np.sum(~np.isnan(rim)))
 
 
 def _error(scan: Scan, image: np.ndarray) -> float:
