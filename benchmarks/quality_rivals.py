@@ -110,8 +110,8 @@ class Rivals:
         import svmbir
 
         noise = _defaults.summarise(self.scan).noise
-        with tempfile.TemporaryDirectory() as folder:
-            for sharpness in -3, -2, -1, 0:
+        with tempfile.TemporaryDirectory() as folder:  # for its system matrix
+            for sharpness, p, T in (0, 1.2, 1), (1, 1.2, 1), (2, 1.2, 1), (2, 1, 0.1):
                 yield svmbir.recon(
                     self.case.sinogram[:, None],
                     np.radians(-90 - self.case.angles),
@@ -120,8 +120,8 @@ class Rivals:
                     roi_radius=self.size,
                     sigma_y=noise,
                     sharpness=sharpness,
-                    p=1.0,
-                    T=0.1,
+                    p=float(p),
+                    T=float(T),
                     num_threads=1,
                     svmbir_lib_path=folder,
                     verbose=0,

@@ -91,11 +91,12 @@ def _choose(
     votes = {name: v / sum(votes.values()) for name, v in votes.items()}
 
     # Fall back towards TV if the withheld views moved the blend about as far as it lies from TV,
-    # or if TV did nearly as well and the test says little: the wedge is narrow, or views are cut.
+    # or if TV did nearly as well: the more so if the wedge is narrow or the views are cut short.
     now, before = (sum(v * c.image(name) for name, v in votes.items()) for c in (whole, trial))
     departure = float(np.sum((now - whole.image("tv")) ** 2))
     doubt = float(np.sum((now - before) ** 2)) / departure if departure else 0.0
-    doubt += merit["tv"] * (6 * max(0, 1 - scan.gaps.max() / 90) + 10 * _truncated(scan, noise))
+    unfair = 6 * max(0, 1 - scan.gaps.max() / 90) + 10 * _truncated(scan, noise)
+    doubt += merit["tv"] * (merit["tv"] + unfair)
     shares = {name: votes.get(name, 0) + doubt * (name == "tv") for name in NAMES}
     shares = _checked({name: round(v / (1 + doubt), 2) for name, v in shares.items()})
 

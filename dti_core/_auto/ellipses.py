@@ -19,6 +19,8 @@ class _Fit:
     """Least squares on high-passed views, in which edges count and the rest of the object fades."""
 
     def __init__(self, scan: Scan) -> None:
+        every = -(-len(scan.angles) // 180)  # more views would only cost memory
+        scan = Scan(scan.data[::every], scan.angles[::every], scan.size)
         summary = summarise(scan)
         self.units = np.array([summary.height, 1, 1, 1, 1, 1])
         self.scan, t = scan, np.radians(scan.angles)
@@ -143,7 +145,7 @@ def _frame(fit: _Fit, smooth: np.ndarray) -> np.ndarray:
 def find(scan: Scan, pilot: np.ndarray) -> np.ndarray:
     """Add ellipses greedily, and keep those that are seen. ``pilot`` is a rough reconstruction."""
     fit, E, misses = _Fit(scan), np.zeros((0, 6)), 0
-    frame = _frame(fit, scan.R.forward(pilot / fit.units[0]))
+    frame = _frame(fit, fit.scan.R.forward(pilot / fit.units[0]))
     cost = fit.cost(E, fit.data)
     while len(E) < _MOST and misses < _MISSES:
         rest = fit.residual(E, fit.data)

@@ -1,0 +1,199 @@
+"""The automatic method, against exact line integrals and CVXPY."""
+
+import json
+
+import mrcfile
+import numpy as np
+import pytest
+
+import dti_core as dti
+from dti_core import _auto, _scan, cli
+from dti_core._auto import ellipses
+from dti_core._image_solver import ImageSolver
+
+N = 48
+ARC = np.arange(-30, 31, 2.0)
+S = np.arange(N) - (N - 1) / 2
+FINE = (np.arange(8 * N) + 0.5) / 8 - N / 2
+
+
+def ellipse(value, x, y, a, b, angle, angles=ARC):
+    """The image, and the line integrals by the closed form, both averaged over 8 samples a side."""
+    z = (FINE - x + 1j * (-FINE[:, None] - y)) * np.exp(-1j * np.radians(angle))
+    image = (np.hypot(z.real / a, z.imag / b) <= 1).reshape(N, 8, N, 8).mean(axis=(1, 3))
+    t = np.radians(angles)[:, None]
+    half = np.hypot(a * np.cos(t - np.radians(angle)), b * np.sin(t - np.radians(angle)))
+    depth = np.sqrt(np.maximum(half**2 - (FINE - x * np.cos(t) - y * np.sin(t)) ** 2, 0))
+    return value * image, value * (2 * a * b * depth / half**2).reshape(-1, N, 8).mean(axis=2)
+
+
+def noisy(views, level=0.01):
+    return views + level * views.max() * np.random.default_rng(0).standard_normal(views.shape)
+
+
+def scanned(fine):
+    """An image given on a grid 8 times as fine, and its noisy views."""
+    views = dti.XRayTransform(fine.shape, ARC, 8 * N).forward(fine * 1.0)
+    return fine.reshape(N, 8, N, 8).mean(axis=(1, 3)), noisy(views.reshape(-1, N, 8).mean(2) / 8)
+
+
+def gain(truth, views, result, angles=ARC):
+    tv = dti.reconstruct(views, angles, "tv")
+    return dti.metrics.psnr(truth, result.image) - dti.metrics.psnr(truth, tv.image)
+
+
+@pytest.fixture(scope="module")
+def pore():
+    (body, views), (hole, missing) = ellipse(1, 2, -3, 17, 12, 20), ellipse(1, 7, -1, 4, 4, 0)
+    views = noisy(views - missing)
+    return body - hole, views, dti.reconstruct(views, ARC, "auto")
+
+
+def test_it_measures_the_ellipses_and_says_so(pore):
+    truth, views, result = pore
+    body, hole = result.evidence["ellipses"]
+    assert list(body.values()) == pytest.approx([1, 2, -3, 17, 12, 20], abs=0.3, rel=0.05)
+    assert list(hole.values())[:5] == pytest.approx([-1, 7, -1, 4, 4], abs=0.3)
+    errors = result.evidence["errors"]
+    assert min(errors, key=errors.get) == "ellipses"
+    assert 0.8 < result.evidence["noise"] / (0.01 * views.max()) < 1.6  # edges add to it
+    assert "% ellipses" in result.evidence["summary"] and "\n" not in result.evidence["summary"]
+    assert gain(truth, views, result) > 6
+
+
+def test_it_finds_a_single_material_and_its_level():
+    z = (FINE - 1j * FINE[:, None]) * np.exp(0.3j)
+    reach = np.maximum(abs(z.real), abs(z.imag))
+    truth, views = scanned(3 * ((reach < 14) & (reach > 9)))
+    result = dti.reconstruct(views, ARC, "auto")
+    assert result.settings["blend"]["binary"] > 0.5
+    assert result.evidence["level"] == pytest.approx(3, rel=0.05)
+    assert gain(truth, views, result) > 5
+
+
+def test_it_does_not_sharpen_a_smooth_object():
+    z = FINE - 1j * FINE[:, None]
+    truth, views = scanned(np.exp(-(abs(z - 4) ** 2) / 80) + np.exp(-(abs(z + 6 - 5j) ** 2) / 30))
+    assert gain(truth, views, dti.reconstruct(views, ARC, "auto")) > -0.3
+
+
+def test_the_settings_repeat_the_result_without_choosing(pore, monkeypatch):
+    _, views, result = pore
+    json.dumps(result.evidence, allow_nan=False)
+    settings = json.loads(json.dumps(result.settings, allow_nan=False))
+    monkeypatch.delattr(_auto, "_choose")
+    again = dti.reconstruct(views, ARC, **settings)
+    assert np.array_equal(again.image, result.image)
+    assert again.settings == result.settings and not again.evidence
+
+
+@pytest.mark.parametrize("name", _auto.NAMES)
+def test_the_settings_suit_another_slice(pore, name):
+    settings = pore[2].settings | {"blend": {name: 1}}
+    truth, views = ellipse(0.6, -9, 8, 6, 6, 0)
+    assert dti.metrics.psnr(truth, dti.reconstruct(noisy(views), ARC, **settings).image) > 27
+    vacuum = 0.3 * np.random.default_rng(1).standard_normal(views.shape)
+    for nothing in (0 * vacuum, vacuum):
+        assert abs(dti.reconstruct(nothing, ARC, **settings).image).mean() < 0.01
+
+
+@pytest.mark.parametrize("unit", [2.0**-40, 2.0**30])
+def test_units_and_order_do_not_matter(pore, unit):
+    _, views, result = pore
+    other = dti.reconstruct(unit * views[::-1, ::-1], ARC[::-1] + 180, "auto")
+    assert other.image / unit == pytest.approx(result.image, abs=0.02)
+
+
+def test_bounds_and_missing_samples_are_respected(pore):
+    truth, views, _ = pore
+    views, support = views.copy(), np.hypot(S - 2, S[:, None] - 3) < 19
+    views[:, 20:22] = views[3, :30] = np.nan
+    seen = []
+    result = dti.reconstruct(views, ARC, "auto", upper=1, support=support, callback=seen.append)
+    assert result.image.min() >= 0 and result.image.max() <= 1 + 1e-6
+    assert not result.image[~support].any()
+    assert dti.metrics.psnr(truth, result.image) > 27
+    assert len(seen) == len(result.energy) and np.allclose(seen[-1].image, result.image)
+
+
+@pytest.mark.parametrize(
+    ("views", "angles", "reason"),
+    [
+        (ellipse(1, 0, 0, 9, 9, 0)[1][::8], ARC[::8], "too small"),
+        (np.zeros((31, N)), ARC, "no obj"),
+    ],
+)
+def test_it_is_tv_when_there_is_nothing_to_test(views, angles, reason):
+    result = dti.reconstruct(views, angles, "auto")
+    assert reason in result.evidence["summary"]
+    assert result.image == pytest.approx(dti.reconstruct(views, angles, "tv").image, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(5))
+def test_odd_data_give_a_finite_image(seed):
+    rng = np.random.default_rng(seed)
+    views = rng.standard_normal((8, 20))
+    views = [views, views * 0 + 1, views > 2, np.where(views > 0.8, views, np.nan), -abs(views)]
+    result = dti.reconstruct(views[seed] * 1.0, rng.uniform(0, 170, 8), "auto", size=16 + 3 * seed)
+    assert np.isfinite(result.image).all()
+    json.dumps([result.settings, result.evidence], allow_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("blend", "error", "message"),
+    [
+        ("binary", TypeError, "dict of shares"),
+        ({"round": 1}, ValueError, "name in blend"),
+        ({"tv": -1}, ValueError, "share of 'tv'"),
+        ({"tv": 0}, ValueError, "above 0"),
+    ],
+)
+def test_a_bad_blend_is_refused(blend, error, message):
+    with pytest.raises(error, match=message):
+        dti.reconstruct(np.zeros((31, N)), ARC, "auto", blend=blend)
+
+
+def test_the_withheld_views_border_the_wedge_wherever_it_lies():
+    for middle in (0, 70):
+        inner, outer = _auto._split(_scan.gather(np.ones((31, N)), ARC + middle, N, (N - 1) / 2))
+        assert sorted((outer.angles - middle + 90) % 180 - 90) == [-30, -28, 28, 30]
+        assert len(inner.angles) == 27
+
+
+def test_a_drawn_ellipse_matches_its_description():
+    E = np.array([[200, 3.2, -4.1, 11, 0.3, -0.4]])
+    image, _ = ellipse(**ellipses.describe(E)[0])
+    assert image.sum() == pytest.approx(200, rel=2e-3)
+    assert abs(ellipses.draw(E, N) - image).max() < 0.1 * image.max()
+
+
+def test_the_steered_solver_agrees_with_cvxpy():
+    cp = pytest.importorskip("cvxpy")
+    rng, n = np.random.default_rng(0), 8
+    R = dti.XRayTransform((n, n), np.arange(0, 120, 10))
+    b = R.forward(rng.random((n, n))) / R.scale
+    solver = ImageSolver(R, R.scale, np.ones_like(b), 0.01, 0.9)
+    A = solver.tensor = rng.uniform(-0.5, 0.5, (2, 2, n, n))
+    solver.guide, solver.tilt = rng.random((n, n)), 0.01 * rng.standard_normal((n, n))
+    D = np.stack([dti.operators.gradient(e.reshape(n, n)) for e in np.eye(n * n)], -1)
+    K, u = np.einsum("ijxy,jxyk->ixyk", A, D).reshape(2, n * n, -1), cp.Variable(n * n)
+    slopes = cp.vstack([k @ (u - solver.guide.ravel()) for k in K])
+    energy = cp.sum_squares(R.matrix() @ u / R.scale - b.ravel()) / 2 + solver.tilt.ravel() @ u
+    energy += 0.01 * cp.sum(cp.norm(slopes, axis=0))
+    cp.Problem(cp.Minimize(energy), [u >= 0, u <= 0.9]).solve("CLARABEL")
+    assert solver.solve(b, np.zeros((n, n)), 0, 3000).ravel() == pytest.approx(u.value, abs=3e-3)
+
+
+def test_a_volume_from_the_command_line(tmp_path, capsys):
+    truths, views = zip(*(ellipse(1, r - 10, 2, r, r, 0) for r in (6, 10, 13)), strict=True)
+    with mrcfile.new(tmp_path / "tilts.mrc") as file:
+        file.set_data(noisy(np.stack(views, axis=1)).astype(np.float32))
+    np.savetxt(tmp_path / "tilts.tlt", ARC)
+    command = ["reconstruct", str(tmp_path / "tilts.mrc"), "--angles", str(tmp_path / "tilts.tlt")]
+    command += ["-o", str(tmp_path / "out.mrc"), "--method", "auto", "--tilt-axis", "vertical"]
+    assert cli.main([*command, "--center", "23.5", "--workers", "1"]) == 0
+    assert "% ellipses" in "".join(capsys.readouterr())
+    for truth, image in zip(truths, mrcfile.read(tmp_path / "out.mrc"), strict=True):
+        assert dti.metrics.psnr(truth, image) > 33
