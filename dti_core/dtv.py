@@ -41,7 +41,7 @@ def denoise(
     """Minimise ``1/2 |v - image|^2 + weight DTV(v)``. Pixels that are NaN are left out of the fit.
 
     PDHG runs until the duality gap is ``tolerance`` times the objective, and warns if that takes
-    more than ``iterations``.
+    more than ``iterations``, as it will if the least objective is 0.
     """
     return _fit(image, 1.0, _checks.number("weight", weight), A, wrap, tolerance, iterations)
 

@@ -13,6 +13,7 @@ import numpy as np
 from IPython.display import Markdown, display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import ArrayLike
 
 __all__ = ["panels", "say", "show", "subplots", "table"]
@@ -35,7 +36,7 @@ def subplots(
     **options
         Passed to `matplotlib.figure.Figure.subplots`.
     """
-    figure = Figure(figsize=(_WIDTH, rows * height), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, rows * height), layout=ConstrainedLayoutEngine(hspace=0.07))
     return figure, figure.subplots(rows, columns, **options)
 
 

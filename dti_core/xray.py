@@ -83,7 +83,7 @@ class XRayTransform:
 
     @cached_property
     def scale(self) -> float:
-        """sqrt(largest row sum x largest column sum): the bound on the norm that the paper uses."""
+        """The paper's bound on the norm, sqrt(largest row sum x largest column sum)."""
         rows = self._forward(np.ones(self.shape, np.float32))
         columns = self._adjoint(np.ones(self.sinogram_shape, np.float32))
         return float(np.sqrt(rows.max() * columns.max()))
