@@ -38,10 +38,8 @@ class _Fit:
     def shadows(self, E: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each ellipse's views at unit mass; the bins' edges z, sqrt(1 - z^2), and half-widths."""
         half = E[:, 3:4] * np.sqrt(1 + E[:, 4:] @ self.n2)
-        z = (self.edges - (E[:, 1:3] @ self.n).astype("f4")[..., None]) / half.astype("f4")[
-            ..., None
-        ]
-        z = np.clip(z, -1, 1)
+        middle = (E[:, 1:3] @ self.n).astype("f4")
+        z = np.clip((self.edges - middle[..., None]) / half.astype("f4")[..., None], -1, 1)
         root = np.sqrt(1 - z * z)
         return np.diff(z * root + np.arcsin(z)) / np.pi, z, root, half
 
