@@ -13,6 +13,7 @@ from .._scan import Scan
 
 _MOST, _MISSES = 16, 3  # ellipses to try, and false ones in a row after which to stop
 _WORTH = 40.0  # the fall in chi-squared that pays for an ellipse
+_ROUND = 4.0  # the strength of the preference for circles
 
 
 class _Fit:
@@ -49,7 +50,7 @@ class _Fit:
     def cost(self, E: np.ndarray, views: np.ndarray) -> float:
         """Chi-squared, and a prior that prefers circles where the data cannot tell."""
         misfit = np.sum(self.sharpen(self.residual(E, views)) ** 2, dtype=float)
-        return float(misfit + 2 * np.log1p((E[:, 4:] ** 2).sum(axis=1) / 1e-4).sum())
+        return float(misfit + _ROUND * np.log1p((E[:, 4:] ** 2).sum(axis=1) / 1e-4).sum())
 
     def refine(self, E: np.ndarray, views: np.ndarray, steps: int) -> tuple[np.ndarray, float]:
         """Levenberg and Marquardt's method."""
@@ -61,7 +62,9 @@ class _Fit:
             J = [(mass, rate * 0 + 1), *((move, rate * n) for n in self.n), (grow, rate * half / r)]
             J += [(grow, rate * r * r / (2 * half) * n) for n in self.n2]
             rows = np.stack([a * b.astype("f4")[..., None] for a, b in J], 1).reshape(E.size, -1)
-            prior = np.outer(2 / (1e-4 + (E[:, 4:] ** 2).sum(axis=1)), [0, 0, 0, 0, 1, 1]).ravel()
+            prior = np.outer(
+                _ROUND / (1e-4 + (E[:, 4:] ** 2).sum(axis=1)), [0, 0, 0, 0, 1, 1]
+            ).ravel()
             A = rows @ rows.T + np.diag(prior)
             residual = self.sharpen(views - np.einsum("k,kij", E[:, 0].astype("f4"), unit))
             pull = rows @ residual.ravel() - prior * E.ravel()
@@ -78,9 +81,9 @@ class _Fit:
                 break
         return E, cost
 
-    def guesses(self, views: np.ndarray, frames: list[np.ndarray]) -> list[np.ndarray]:
-        """The circle that best matches these views, and the best ellipse in each frame."""
-        target, found = self.sharpen(views), []
+    def circle(self, views: np.ndarray) -> np.ndarray:
+        """The circle, anywhere, that best matches these views."""
+        target = self.sharpen(views)
         back = (target - 0.9 * ndimage.uniform_filter1d(target, self.width)) * self.known
         size, s = self.scan.size, (self.edges[1:] + self.edges[:-1]) / 2
         spectrum, best = np.fft.rfft(back, 2 * len(s)), (-1.0, np.zeros(6))
@@ -93,19 +96,21 @@ class _Fit:
             sharp = chord - 0.9 * ndimage.uniform_filter1d(chord, self.width, mode="wrap")
             if (score := votes[i, j] ** 2 / (sharp @ sharp)) > best[0]:
                 best = score, np.array([0, j - (size - 1) / 2, (size - 1) / 2 - i, r, 0, 0])
-        radii = np.linspace(2, max(size / 2, 3), 40)
-        for E in [
-            best[1][None],
-            *(np.array([[0, *f[:2], r, *f[2:]] for r in radii]) for f in frames),
-        ]:
-            atoms = self.sharpen(self.shadows(E)[0]).reshape(len(E), -1)
-            match, norm = atoms @ target.ravel(), np.einsum("ij,ij->i", atoms, atoms) + 1e-30
-            E[:, 0] = match / norm
-            found.append(E[[np.argmax(match**2 / norm)]])
-        return found
+        return self._best(best[1][None], views)
+
+    def nested(self, views: np.ndarray, frame: np.ndarray) -> np.ndarray:
+        """The best match among ellipses that have this (x, y, p, q)."""
+        radii = np.linspace(2, max(self.scan.size / 2, 3), 40)
+        return self._best(np.array([[0, *frame[:2], r, *frame[2:]] for r in radii]), views)
+
+    def _best(self, E: np.ndarray, views: np.ndarray) -> np.ndarray:
+        atoms = self.sharpen(self.shadows(E)[0]).reshape(len(E), -1)
+        match, norm = atoms @ self.sharpen(views).ravel(), (atoms**2).sum(axis=1) + 1e-30
+        E[:, 0] = match / norm
+        return E[[np.argmax(match**2 / norm)]]
 
     def seen(self, E: np.ndarray) -> np.ndarray:
-        """Whether each dual curve has its contrast on both sides, in each quarter of the views."""
+        """Whether each dual curve has its contrast: overall, and in each eighth of its length."""
         unit, z, _, _ = self.shadows(E)
         width = max(3, self.width // 4 * 2 + 1)
         own, rest = (
@@ -119,7 +124,8 @@ class _Fit:
             for part in np.array_split(sums, 4, axis=2):
                 energy, error = part.sum(axis=2)
                 good &= abs(error) <= 0.2 * energy + 2.5 * np.sqrt(energy)
-        return good & ((own**2).sum(axis=(1, 2)) > 25)
+        energy, error = ((own * x).sum(axis=(1, 2)) for x in (own, rest))
+        return good & (energy > 25) & (abs(error) <= 0.1 * energy + np.sqrt(energy))
 
 
 def _proper(E: np.ndarray, size: int) -> np.ndarray:
@@ -141,25 +147,27 @@ def _frame(fit: _Fit, smooth: np.ndarray) -> np.ndarray:
 
 
 def find(scan: Scan, pilot: np.ndarray) -> np.ndarray:
-    """Add ellipses greedily, and keep those that are seen. ``pilot`` is a rough reconstruction."""
-    fit, E, misses = _Fit(scan), np.zeros((0, 6)), 0
-    frame = _frame(fit, fit.scan.R.forward(pilot / fit.units[0]))
-    cost = fit.cost(E, fit.data)
-    while len(E) < _MOST and misses < _MISSES:
-        rest = fit.residual(E, fit.data)
-        frames = [frame if not len(E) else E[0, [1, 2, 4, 5]]]
-        one, _ = min(
-            (fit.refine(e, rest, 8) for e in fit.guesses(rest, frames)), key=lambda x: x[1]
-        )
-        more, lower = fit.refine(np.r_[E, one], fit.data, 5)
-        if cost - lower < max(_WORTH, 0.01 * cost):
-            break
-        misses = 0 if fit.seen(more).sum() > fit.seen(E).sum() else misses + 1
-        E, cost = more, lower
-    if len(E):
-        E, _ = fit.refine(E, fit.data, 10)
-    while not (seen := fit.seen(E)).all():
-        E = fit.refine(E[seen], fit.data, 5)[0] if seen.any() else E[seen]
+    """Add ellipses greedily, and keep those that are seen. ``pilot`` is a rough reconstruction.
+
+    Nested ellipses are sought first, or small circles would be fitted to the tangents of a shell.
+    """
+    fit, E = _Fit(scan), np.zeros((0, 6))
+    moments = _frame(fit, fit.scan.R.forward(pilot / fit.units[0]))
+    for anywhere in (False, True):
+        cost, misses = fit.cost(E, fit.data), 0
+        while len(E) < _MOST and misses < _MISSES:
+            rest = fit.residual(E, fit.data)
+            frame = E[E[:, 0].argmax(), [1, 2, 4, 5]] if len(E) else moments
+            guesses = [fit.nested(rest, frame), *([fit.circle(rest)] if anywhere else [])]
+            one, _ = min((fit.refine(e, rest, 8) for e in guesses), key=lambda x: x[1])
+            more, lower = fit.refine(np.r_[E, one], fit.data, 8)
+            if cost - lower < max(_WORTH, 0.005 * cost):
+                break
+            misses = 0 if fit.seen(more).sum() > fit.seen(E).sum() else misses + 1
+            E, cost = more, lower
+        while not (seen := fit.seen(E)).all():  # the lightest first: it may be spoiling the others
+            E = np.delete(E, np.where(seen, np.inf, abs(E[:, 0])).argmin(), axis=0)
+            E = fit.refine(E, fit.data, 6)[0] if len(E) else E
     return E * fit.units
 
 
