@@ -26,7 +26,7 @@ from dti_core import _threads
 
 Row = dict[str, Any]
 PARTS = ("held-out", "paper", "awkward", "measured", "discs", "development")
-AWKWARD_SEEDS = range(1000, 1064)  # none was used in development
+AWKWARD_SEEDS = range(2000, 2064)  # none was used in development
 
 
 def timed(case: Case, method: str, **options: Any) -> tuple[dti.Result, float]:
