@@ -160,6 +160,8 @@ def find(scan: Scan, pilot: np.ndarray) -> np.ndarray:
             frame = E[E[:, 0].argmax(), [1, 2, 4, 5]] if len(E) else moments
             guesses = [fit.nested(rest, frame), *([fit.circle(rest)] if anywhere else [])]
             one, _ = min((fit.refine(e, rest, 8) for e in guesses), key=lambda x: x[1])
+            if len(E) and not anywhere and np.hypot(*one[0, 1:3] - frame[:2]) > 0.25 * one[0, 3]:
+                break  # it has left the nest
             more, lower = fit.refine(np.r_[E, one], fit.data, 8)
             if cost - lower < max(_WORTH, 0.005 * cost):
                 break
