@@ -13,4 +13,13 @@ parts:
       - glob: book/1[0-9]-*
   - caption: Reference
     chapters:
-      - glob: book/reference/*
+      - file: book/reference/notation
+      - file: book/reference/api
+      - file: book/reference/command-line
+      - file: book/reference/performance
+      - file: book/reference/quality
+      - file: book/reference/differences
+      - file: book/reference/paper-map
+      - file: book/reference/teaching
+      - file: book/reference/contributing
+      - file: book/reference/bibliography

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -23,32 +23,47 @@ import volume
 import dti_core as dti
 from dti_core import _threads, convex
 
+Job = peers.Job
+
 PAPER = dti.XRayTransform((200, 200), np.arange(180))
 HEAD = dti.phantoms.shepp_logan().astype("f4")
 DATA, ANGLES = dti.experiments.acquire(HEAD)
 AS_IN_PAPER: dict[str, Any] = {"size": 200, "scale": 1, "weight": 5e-4}
 
 
-def seconds(job: Callable[[], Any], budget: float = 1.0) -> float:
-    """The median time of at least three calls, after one that is not counted."""
-    job()
+def seconds(job: Job, budget: float = 0.2) -> float:
+    """The median time of as many calls as fit in the budget, and at least one."""
     times: list[float] = []
-    while len(times) < 3 or sum(times) < budget:
+    while sum(times) < budget:
         start = time.perf_counter()
         job()
         times.append(time.perf_counter() - start)
     return float(np.median(times))
 
 
-def compare(task: str, job: Callable[[], Any], rivals: dict[str, float]) -> None:
-    """Print a row for each rival's time."""
-    ours = []
-    for threads in (1, 2):
+def compare(
+    task: str, job: Job, rivals: Mapping[str, Callable[[], float]], rounds: int = 5
+) -> None:
+    """Print a row for each rival, which reports its own time.
+
+    All take turns, so that a slow spell of the machine slows all. The first round is not counted.
+    """
+
+    def ours(threads: int) -> float:
         with _threads.limit(threads):
-            ours.append(seconds(job))
-    for name, theirs in rivals.items():
-        cells = " | ".join(f"{theirs / t:.1f} ({t:.3g} s)" for t in ours)
-        print(f"| {task} | {name} ({theirs:.3g} s) | {cells} |", flush=True)
+            return seconds(job)
+
+    timers = [partial(ours, 1), partial(ours, 2), *rivals.values()]
+    one, two, *others = np.array([[timer() for timer in timers] for _ in range(rounds + 1)])[1:].T
+    for name, theirs in zip(rivals, others, strict=True):
+        cells = " | ".join(
+            f"{np.median(theirs / t):.1f} ({np.median(t):.3g} s)" for t in (one, two)
+        )
+        print(f"| {task} | {name} ({np.median(theirs):.3g} s) | {cells} |", flush=True)
+
+
+def timer(job: Job) -> Callable[[], float]:
+    return partial(seconds, job)
 
 
 def pair(R: dti.XRayTransform, image: np.ndarray) -> np.ndarray:
@@ -58,18 +73,18 @@ def pair(R: dti.XRayTransform, image: np.ndarray) -> np.ndarray:
 def projector() -> None:
     with tempfile.TemporaryDirectory() as folder:
         rivals = {
-            "ASTRA": seconds(peers.astra_pair(PAPER, HEAD)),
-            "scikit-image": seconds(peers.skimage_pair(PAPER, HEAD)),
-            "svmbir": min(seconds(peers.svmbir_pair(PAPER, HEAD, folder, n)) for n in (1, 2)),
+            "ASTRA": timer(peers.astra_pair(PAPER, HEAD)),
+            "scikit-image": timer(peers.skimage_pair(PAPER, HEAD)),
+            "svmbir": timer(peers.svmbir_pair(PAPER, HEAD, folder, 2)),
         }
-    compare("projector, 200, 180 even angles", partial(pair, PAPER, HEAD), rivals)
+        compare("projector, 200, 180 even angles", partial(pair, PAPER, HEAD), rivals)
     angles = np.random.default_rng(0).uniform(-70, 70, 97)
     for size in (128, 256, 333, 512, 1024):
         R, image = (
             dti.XRayTransform((size, size), angles),
             dti.phantoms.shepp_logan(size).astype("f4"),
         )
-        rivals = {"ASTRA": seconds(peers.astra_pair(R, image))}
+        rivals = {"ASTRA": timer(peers.astra_pair(R, image))}
         compare(f"projector, {size}, 97 uneven angles", partial(pair, R, image), rivals)
 
 
@@ -88,7 +103,7 @@ def v_step() -> None:
 
     with mock.patch.object(convex.cp.Problem, "solve", remember):
         best = exact.energy(u, exact.v_step(u, v))
-    models = [dti.joint.JointModel(PAPER, whole.astype("f4"), parameters) for _ in range(60)]
+    models = [dti.joint.JointModel(PAPER, whole.astype("f4"), parameters) for _ in range(100)]
     for model in models:
         model.energy(u, v)  # forms A, which the peer is given too
 
@@ -96,7 +111,7 @@ def v_step() -> None:
         return models.pop().v_step(u, v, iterations=5000, tolerance=1e-4)
 
     assert exact.energy(u, step().astype(float)) - best <= 1e-4 * problems[0].value
-    compare("v-step to 1e-4", step, {"Clarabel": problems[0].solver_stats.solve_time})
+    compare("v-step to 1e-4", step, {"Clarabel": lambda: problems[0].solver_stats.solve_time}, 3)
 
 
 def tv() -> None:
@@ -120,7 +135,7 @@ def tv() -> None:
     count, step = min((needs(step), step) for step in (5.0, 10.0, 20.0, 40.0))
     assert count < 10**6, "the peer did not converge"
     rivals = {
-        f"PyProximal with {name}, {count} iterations": seconds(
+        f"PyProximal with {name}, {count} iterations": timer(
             partial(peers.pyproximal_tv(operator, PAPER.scale, b, 200, 5e-4, step), count)
         )
         for name, operator in {"a stored matrix": matrix, "ASTRA": peers.astra_operator(R)}.items()
@@ -131,8 +146,9 @@ def tv() -> None:
 
 
 def experiment() -> None:
-    rivals = {"180 ASTRA pairs": 180 * seconds(peers.astra_pair(PAPER, HEAD))}
-    compare("the Shepp-Logan experiment", partial(dti.experiments.run, "shepp_logan"), rivals)
+    astra = peers.astra_pair(PAPER, HEAD)
+    rivals = {"180 ASTRA pairs": lambda: 180 * seconds(astra, 1)}
+    compare("the Shepp-Logan experiment", partial(dti.experiments.run, "shepp_logan"), rivals, 3)
 
 
 def iteration_time(size: int) -> float:
@@ -151,11 +167,15 @@ def in_new_process(code: str, **environment: str) -> float:
 def growth() -> None:
     for threads in (1, 2):
         with _threads.limit(threads):
-            small, large = iteration_time(200), iteration_time(632)
+            before, large, after = (iteration_time(size) for size in (200, 632, 200))
+        small = (before + after) / 2
         print(
             f"{threads} thread(s): a joint iteration at 632 takes {large / small:.1f} times as "
             f"long as at 200 ({large:.2f} s, {small:.3f} s), for 10 times the pixels"
         )
+
+
+def memory() -> None:
     peak = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     if sys.platform == "linux":  # where ru_maxrss would start at the parent's
         peak = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
@@ -188,6 +208,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "tv": tv,
     "experiment": experiment,
     "growth": growth,
+    "memory": memory,
     "start-up": start_up,
     "volume": volume.main,
 }

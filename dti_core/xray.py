@@ -63,7 +63,6 @@ class XRayTransform:
             center = (self.n_detectors - 1) / 2
         self.center = _checks.number("center", center, signed=True)
         self.sinogram_shape = (len(self.angles), self.n_detectors)
-        self._plans: dict[np.dtype, list[tuple[int, xray.Plan]]] = {}
         self._large = self.shape[0] * self.shape[1] * len(self.angles) > _SAMPLES_WORTH_SHARING
 
     def forward(self, image: ArrayLike) -> np.ndarray:
@@ -110,16 +109,20 @@ class XRayTransform:
         return image
 
     def _plan(self, dtype: np.dtype) -> list[tuple[int, xray.Plan]]:
+        return self._single_plans if dtype == np.float32 else self._plans
+
+    @cached_property
+    def _plans(self) -> list[tuple[int, xray.Plan]]:
         """Group the views by the axis whose lines they cross, and into tasks."""
-        if dtype not in self._plans:
-            s, plans = np.arange(self.n_detectors) - self.center, []
-            axes, length, X, Y = zip(
-                *(plain.crossings(self.shape, t, s) for t in self.angles), strict=True
-            )
-            for axis in sorted(set(axes)):
-                views = np.flatnonzero(np.equal(axes, axis))
-                for task in np.array_split(views, min(8, -(-len(views) // _VIEWS_PER_TASK))):
-                    rays = [np.array([a[view] for view in task]) for a in (length, X, Y)]
-                    plans.append((axis, xray.plan(task, self.shape[1 - axis], dtype, *rays)))
-            self._plans[dtype] = plans
-        return self._plans[dtype]
+        s, plans = np.arange(self.n_detectors) - self.center, []
+        axes, *rays = zip(*(plain.crossings(self.shape, t, s) for t in self.angles), strict=True)
+        for axis in sorted(set(axes)):
+            views = np.flatnonzero(np.equal(axes, axis))
+            for task in np.array_split(views, min(8, -(-len(views) // _VIEWS_PER_TASK))):
+                picked = (np.array([a[view] for view in task]) for a in rays)
+                plans.append((axis, xray.plan(task, self.shape[1 - axis], *picked)))
+        return plans
+
+    @cached_property
+    def _single_plans(self) -> list[tuple[int, xray.Plan]]:
+        return [(axis, plan.single()) for axis, plan in self._plans]

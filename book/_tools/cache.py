@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 CACHE = ROOT / "_build" / "outputs"
 
 # Started first, so that no core is left to finish a long notebook alone.
-SLOWEST = ("09", "08", "10", "12", "11", "06")
+SLOWEST = ("09", "08", "10", "12", "06", "11", "03")
 
 
 def notebooks(folder: Path = ROOT / "book") -> list[Path]:

@@ -36,15 +36,13 @@ class Plan(NamedTuple):
     at: np.ndarray  # where in the sums the ray reads
     g: np.ndarray
 
+    def single(self) -> "Plan":
+        """The same plan in single precision."""
+        length, phase, g = (a.astype(np.float32) for a in (self.length, self.phase, self.g))
+        return self._replace(length=length, phase=phase, g=g)
 
-def plan(
-    views: np.ndarray,
-    pixels: int,
-    dtype: np.dtype,
-    length: np.ndarray,
-    X: np.ndarray,
-    Y: np.ndarray,
-) -> Plan:
+
+def plan(views: np.ndarray, pixels: int, length: np.ndarray, X: np.ndarray, Y: np.ndarray) -> Plan:
     """Sort the lines and rays of each view. ``pixels`` is the length of a line."""
     k, i = np.floor(Y), np.floor(X)
     phase, g = Y - k, 1 - (X - i)
@@ -56,7 +54,6 @@ def plan(
     index, g = (np.take_along_axis(a, ray, 1) for a in (index, g))
     due = np.array([np.searchsorted(*pair, side="right") for pair in zip(g, phase, strict=True)])
     line, start, due, ray, index = (np.array(a, "uint32") for a in (line, start, due, ray, index))
-    length, phase, g = (a.astype(dtype) for a in (length, phase, g))
     return Plan(views, length, line, start, phase, due, ray, index, g)
 
 
