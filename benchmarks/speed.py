@@ -23,7 +23,7 @@ import volume
 import dti_core as dti
 from dti_core import _threads, convex
 
-Job = peers.Job
+Job = Callable[[], Any]
 
 PAPER = dti.XRayTransform((200, 200), np.arange(180))
 HEAD = dti.phantoms.shepp_logan().astype("f4")
