@@ -53,7 +53,7 @@ def compare(
         with _threads.limit(threads):
             return seconds(job)
 
-    timers = [partial(ours, 1), partial(ours, 2), *rivals.values()]
+    timers: list[Job] = [partial(ours, 1), partial(ours, 2), *rivals.values()]
     one, two, *others = np.array([[timer() for timer in timers] for _ in range(rounds + 1)])[1:].T
     for name, theirs in zip(rivals, others, strict=True):
         cells = " | ".join(
