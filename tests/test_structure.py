@@ -91,7 +91,8 @@ def taylor_order(x, change, rule, pixel=(), **options):
 @pytest.mark.parametrize("wrap", [False, True])
 @pytest.mark.parametrize("rule", [*SMOOTH, rules.sample_energy, rules.authors, rules.printed])
 def test_derivative_and_its_adjoint(rng, rule, wrap):
-    x, change, w = 20 * rng.random((10, 13)), rng.random((10, 13)), rng.random((2, 2, 10, 13))
+    height = 20 if rule is rules.sample_coherence else 4  # where the rule is not constant
+    x, change, w = height * rng.random((10, 13)), rng.random((10, 13)), rng.random((2, 2, 10, 13))
     assert taylor_order(x, change, rule, sigma=1.5, wrap=wrap) > 1.9
     A = DirectionTensor(x, rule, 1, 1.5, wrap=wrap)
     assert np.vdot(A.derivative(change), w) == pytest.approx(
