@@ -20,8 +20,9 @@ def test_scenes_are_seeded_and_differ():
     assert not np.array_equal(first.truth, dti.training.simulate(5, seed=1).truth)
 
 
-def test_each_scan_is_of_its_scene_and_all_kinds_occur():
-    scenes = [dti.training.simulate(number) for number in range(60)]
+@pytest.mark.parametrize("first", [0, 9600], ids=["usual", "with the extremes"])
+def test_each_scan_is_of_its_scene_and_all_kinds_occur(first):
+    scenes = [dti.training.simulate(number) for number in range(first, first + 60)]
     misfits = []
     for scene in scenes:
         R = dti.XRayTransform(scene.truth.shape, scene.angles, scene.sinogram.shape[1])
@@ -51,7 +52,7 @@ def test_without_pytorch_the_command_names_the_extra(tmp_path):
 
 @pytest.mark.skipif(not HAS_TORCH, reason="needs the extra 'train'")
 def test_a_run_that_was_killed_ends_with_the_same_weights(tmp_path):
-    tiny = ["--rounds", "4", "--scenes", "2", "--steps", "1"]
+    tiny = ["--rounds", "2", "--refining", "2", "--scenes", "2", "--steps", "1"]
     subprocess.run([*COMMAND, tmp_path / "whole", *tiny], check=True)
     with subprocess.Popen([*COMMAND, tmp_path / "cut", *tiny], stdout=subprocess.PIPE) as process:
         assert process.stdout.readline().startswith(b"round 1")

@@ -12,12 +12,13 @@ def main() -> None:
     add("folder", type=Path, help="for the work so far and the weights; it grows to 3 GB")
     add("--seed", type=int, help="of the scenes and of the first weights")
     add("--rounds", type=int, help="each takes a minute or two")
+    add("--refining", type=int, help="more rounds after those, which ask for smaller errors")
     add("--scenes", type=int, help="new ones in each round")
     add("--steps", type=int, help="in each round")
     given = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
     folder = given.pop("folder")
     for name, value in given.items():
-        if value < (least := 0 if name == "seed" else 1):
+        if value < (least := 0 if name in ("seed", "refining") else 1):
             parser.error(f"--{name} must be at least {least}")
     if find_spec("torch") is None:
         sys.exit('Training needs PyTorch. In the project\'s folder, run: pip install ".[train]"')

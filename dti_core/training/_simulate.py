@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..xray import XRayTransform
-from . import _scenes
+from . import _faults, _scenes
 from ._chance import Chance
 from ._scenes import FINE, Shape
 
@@ -17,6 +16,15 @@ _ARCS = {(25, 45): 0.6, (45, 100): 5.5, (100, 145): 3, (145, 179): 0.9}  # degre
 _STEPS = {(0.8, 1.2): 3, (1.2, 3.2): 5, (3.2, 6): 1.7}  # degrees
 _FEWEST_VIEWS = 8
 _FAINT = 0.01  # a scene with a lower peak is drawn again
+
+_USUAL_SCENES = 9600  # The network meets these first. Later ones include the extremes:
+_QUALITIES = {
+    "usual": 5.6,
+    "ideal": 1.5,  # with sharp edges, and no fault but noise
+    "drawn": 0.7,  # ideal, and on the image's own grid, as phantoms often are
+    "rough": 2.2,  # with the larger faults of an electron microscope or a simple X-ray tube
+}
+_IDEAL_ARCS = {(45, 100): 3, (100, 145): 3, (145, 180): 4}
 
 
 @dataclass(frozen=True)
@@ -46,24 +54,36 @@ def simulate(number: int, seed: int = 0) -> Simulation:
     True
     """
     chance = Chance(seed, number)
+    quality = chance.pick(_QUALITIES) if number >= _USUAL_SCENES else "usual"
+    is_ideal = quality in ("ideal", "drawn")
     shape = chance.pick(_SHAPES)
     scene = np.zeros(1)
     while abs(scene).max() < _FAINT:
         scene, bins, nonnegative = _specimen(chance, shape)
+        scene = scene if is_ideal else _scenes.blurred(chance, scene)
+        scene = scene.clip(0) if nonnegative else scene
     scene = (scene / abs(scene).max()).astype(np.float32)
 
-    arc = chance.between(*chance.pick(_ARCS))
+    arc = chance.between(*chance.pick(_IDEAL_ARCS if is_ideal else _ARCS))
     views = max(_FEWEST_VIEWS, round(arc / chance.between(*chance.pick(_STEPS))))
     angles = np.linspace(-arc / 2, arc / 2, views)
     if shape in (_SLAB, _THICK_SLAB):
         angles *= min(1, 140 / arc)  # Steeper rays would leave by the slab's ends.
 
-    # The data come from the finer grid, so that they do not fit the image's pixels exactly.
-    true_angles = angles + chance.happens(0.2) * chance.rng.normal(0, 0.15, views)
-    fine_views = XRayTransform(scene.shape, true_angles, FINE * bins).forward(scene)
-    sinogram = fine_views.reshape(views, bins, FINE).mean(axis=2) / FINE
-    truth = scene.reshape(shape[0], FINE, shape[1], FINE).mean(axis=(1, 3))
-    sinogram = _with_gaps(chance, _noisy(chance, _distorted(chance, sinogram)), angles)
+    if quality == "drawn":
+        truth = scene[::FINE, ::FINE]
+        sinogram = XRayTransform(shape, angles, bins).forward(truth)
+    else:  # The data come from the finer grid, so that they do not fit the image's pixels exactly.
+        truth = scene.reshape(shape[0], FINE, shape[1], FINE).mean(axis=(1, 3))
+        true_angles = angles if is_ideal else _faults.slipped(chance, angles)
+        fine_views = XRayTransform(scene.shape, true_angles, FINE * bins).forward(scene)
+        sinogram = fine_views.reshape(views, bins, FINE).mean(axis=2) / FINE
+
+    if quality == "rough":
+        sinogram = _faults.roughened(chance, sinogram)
+    if not is_ideal:
+        sinogram = _faults.distorted(chance, sinogram)
+    sinogram = _faults.with_gaps(chance, _faults.noisy(chance, sinogram), angles)
     return Simulation(truth, sinogram, angles, nonnegative)
 
 
@@ -89,49 +109,4 @@ def _specimen(chance: Chance, shape: Shape) -> tuple[np.ndarray, int, bool]:
     nonnegative = not chance.happens(0.4 if is_band else 0.06)
     if not nonnegative and chance.happens(0.75):
         scene = _scenes.signed(chance, scene)
-    scene = _scenes.blurred(chance, scene)
-    return scene.clip(0) if nonnegative else scene, bins, nonnegative
-
-
-def _distorted(chance: Chance, views: np.ndarray) -> np.ndarray:
-    """Small errors that no image explains, of the kinds that preparing a scan leaves behind."""
-    count, bins = views.shape
-    peak = abs(views).max() or 1
-    if chance.happens(0.3):  # beam hardening
-        views = views * (1 + chance.between(0, 0.15) * (0.7 - abs(views) / peak))
-    if chance.happens(0.35):  # a beam that flickers
-        views = views * chance.rng.normal(1, chance.magnitude(0.002, 0.025), (count, 1))
-    if chance.happens(0.35):  # views that are out of line
-        shifts = chance.rng.normal(0, chance.magnitude(0.03, 0.4), (count, 1))
-        views = views + shifts * np.gradient(views, axis=1)
-    if chance.happens(0.35):  # stripes
-        views = views + peak * chance.rng.normal(0, chance.magnitude(0.0005, 0.008), bins)
-    if chance.happens(0.3):  # vacuum that does not read 0
-        views = views + peak * chance.rng.normal(0.002, 0.006)
-    return views
-
-
-def _noisy(chance: Chance, views: np.ndarray) -> np.ndarray:
-    peak = abs(views).max() or 1
-    noise = chance.rng.standard_normal(views.shape)
-    if chance.happens(0.4):  # A detector's blur, or resampling, ties neighbours together.
-        noise = ndimage.gaussian_filter1d(noise, chance.between(0.3, 0.9))
-    if chance.happens(0.5):  # Counts are noisier where there is more matter.
-        noise *= np.sqrt(chance.magnitude(0.03, 1) + abs(views) / peak)
-    level = chance.magnitude(0.05, 0.15) if chance.happens(0.06) else chance.magnitude(0.001, 0.05)
-    return views + level * peak * noise / noise.std()
-
-
-def _with_gaps(chance: Chance, views: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    count, bins = views.shape
-    if chance.happens(0.06):  # dead columns and pixels
-        views[:, chance.rng.integers(bins, size=chance.count(1, 4))] = np.nan
-        views[chance.rng.random(views.shape) < chance.between(0, 0.1)] = np.nan
-    if chance.happens(0.05):  # lost views
-        first = chance.rng.integers(1, count - 3)
-        views[first : min(count - 1, first + 1 + count // 10)] = np.nan
-    if chance.happens(0.07):  # the corners that a rebinned fan lacks
-        half_fan = min(chance.between(2, 12), angles[-1] / 3)
-        fan_angles = angles[:, None] + np.linspace(-half_fan, half_fan, bins)
-        views[abs(fan_angles) > angles[-1] - half_fan] = np.nan
-    return views
+    return scene, bins, nonnegative

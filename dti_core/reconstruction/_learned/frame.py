@@ -11,6 +11,9 @@ from scipy import ndimage
 from .._scan import Scan
 from .network import MULTIPLE
 
+Flip = tuple[int, ...]  # axes
+FLIPS = ((), (-1,), (-2,), (-1, -2))  # each takes an arc that is centred on 0 to itself
+
 _NEGLIGIBLE_TURN = 1.5  # degrees
 _CUBIC = 3
 

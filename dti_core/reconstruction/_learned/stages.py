@@ -10,7 +10,7 @@ from scipy import ndimage
 from .. import _coarse, _tv
 from .._problem import Problem
 from .cascade import Cascade
-from .frame import Frame
+from .frame import FLIPS, Flip, Frame
 from .network import Answer, Network
 
 _WEIGHT = 0.55  # times that of TV alone, since the guess takes over part of its work
@@ -20,8 +20,6 @@ _LARGEST_AT_ONCE = 176  # pixels across. The network saw at most 160.
 _LARGEST_SHOWN = 600  # On a larger grid the guess is only fitted to the data.
 _LAST_ITERATIONS = 50
 
-Flip = tuple[int, ...]  # axes
-_FLIPS = ((), (-2, -1), (-1,), (-2,))  # each takes an arc that is centred on 0 to itself
 _MATTER = 0.15  # of the bright level
 _SPECKS = 1.5  # pixels: a blur that keeps noise from counting as matter
 
@@ -37,7 +35,7 @@ def estimate(problem: Problem, network: Network) -> Estimate:
     size = max(problem.scan.shape)
     lighter = replace(problem, weight=_WEIGHT * problem.weight)
     if size <= _LARGEST_AT_ONCE:
-        return _after_stages(network, Cascade(lighter), _STAGES, _FLIPS)
+        return _after_stages(network, Cascade(lighter), _STAGES, FLIPS)
 
     coarse = estimate(_coarse.with_enough_tv(_coarse.coarser(problem, 2)), network)
     image = _coarse.enlarged(coarse.image, 2, problem.scan.shape, order=3)
@@ -46,7 +44,7 @@ def estimate(problem: Problem, network: Network) -> Estimate:
     cascade.fit(image / problem.scale, _LAST_ITERATIONS)
     if size > _LARGEST_SHOWN:
         return Estimate(problem.image(cascade.image), deviation)
-    fine = _after_stages(network, cascade, _FINER_STAGES, _FLIPS[1:2])
+    fine = _after_stages(network, cascade, _FINER_STAGES, FLIPS[-1:])
     # Only on the coarse grid does the network see the object whole, and know what it has guessed.
     return Estimate(fine.image, np.maximum(fine.deviation, deviation))
 
@@ -58,7 +56,7 @@ def _after_stages(
     matter = ndimage.gaussian_filter(abs(cascade.tv), _SPECKS) > _MATTER * cascade.level
     frame = Frame(problem.scan, matter)
     for stage in range(stages - 1):  # Each takes another flip, which averages them at no cost.
-        answer = _asked(network, cascade, frame, [_FLIPS[stage % len(_FLIPS)]])
+        answer = _asked(network, cascade, frame, [FLIPS[stage % len(FLIPS)]])
         cascade.fit(cascade.image + answer.correction)
     answer = _asked(network, cascade, frame, last_flips)
     cascade.fit(cascade.image + answer.correction, _LAST_ITERATIONS)

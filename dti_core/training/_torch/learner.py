@@ -17,7 +17,6 @@ _WEIGHT_DECAY = 0.02
 _LONGEST_GRADIENT = 2.0
 _MEMORY = 0.99  # of the running mean of the weights, which is what ships
 
-_GOOD_ENOUGH = 0.008  # of the bright level: smaller errors earn little
 _DEVIATION_SHARE = 0.1  # of the loss
 
 
@@ -38,8 +37,13 @@ class Learner:
         self._muon = torch.optim.Muon(inner, weight_decay=_WEIGHT_DECAY)
         self._adam = torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=0)
 
-    def step(self, batch: Sequence[Example], flips: Sequence[int], pace: float) -> float:
-        """Learn from examples of one shape, flipped along these axes. Returns the gain in dB."""
+    def step(
+        self, batch: Sequence[Example], flips: Sequence[int], pace: float, good_enough: float
+    ) -> float:
+        """Learn from examples of one shape, flipped along these axes. Returns the gain in dB.
+
+        Errors under ``good_enough`` times the bright level earn little.
+        """
         pictures, numbers, wanted, importance = (
             torch.from_numpy(np.stack(field)).float() for field in zip(*batch, strict=True)
         )
@@ -52,7 +56,7 @@ class Learner:
 
         def log_error(error: torch.Tensor) -> torch.Tensor:
             """With the logarithm, a decibel counts the same on an easy scene and a hard one."""
-            return torch.log(mean(error**2) + _GOOD_ENOUGH**2).mean()
+            return torch.log(mean(error**2) + good_enough**2).mean()
 
         # Minus the logarithm of the error's likelihood, under Laplace's distribution.
         error = correction - wanted

@@ -10,7 +10,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +18,7 @@ import numpy as np
 import torch
 
 from ..._kernels.threads import limit_threads
+from ...reconstruction._learned.frame import FLIPS
 from .._examples import Example, examples
 from .learner import Learner
 from .model import UNet
@@ -25,16 +26,31 @@ from .model import UNet
 _BATCH = 20
 _REMEMBERED_ROUNDS = 20  # older examples show mistakes that the network no longer makes
 _WARMING_STEPS = 150
-_COOLING_ROUNDS = 30  # the last, in which the pace falls to 0
-_FLIPS = ((), (-1,), (-2,), (-1, -2))  # each takes an arc that is centred on 0 to itself
+_COOLING_ROUNDS = 30  # the last before the refining, in which the pace falls to 0
+_REFINING_PACE = 0.45  # from which it falls to 0 again
+_GOOD_ENOUGH, _GOOD_ENOUGH_WHEN_REFINING = 0.008, 0.005
 
 
 @dataclass(frozen=True)
 class Plan:
     seed: int = 0
     rounds: int = 48
+    refining: int = 36  # more rounds, which ask for smaller errors
     scenes: int = 200  # new ones, in each round
     steps: int = 300  # in each round
+
+    @property
+    def last_round(self) -> int:
+        return self.rounds + self.refining
+
+    def pace(self, step: int) -> float:
+        """It rises from 0 and falls back to 0, and does so again for the refining."""
+        refining_step = step - self.rounds * self.steps
+        if refining_step < 0:
+            rounds_left = self.rounds - step / self.steps
+            return min(1, (step + 1) / _WARMING_STEPS, rounds_left / _COOLING_ROUNDS)
+        share_left = 1 - refining_step / (self.refining * self.steps)
+        return _REFINING_PACE * min((refining_step + 1) / _WARMING_STEPS, share_left)
 
 
 def train(folder: Path, plan: Plan) -> Path:
@@ -46,10 +62,10 @@ def train(folder: Path, plan: Plan) -> Path:
     memory: dict[int, list[Example]] = {}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as maker:
         coming = maker.submit(_make_examples, folder, plan, done + 1)
-        for round_ in range(done + 1, plan.rounds + 1):
+        for round_ in range(done + 1, plan.last_round + 1):
             started = time.monotonic()
             coming.result()
-            if round_ < plan.rounds:
+            if round_ < plan.last_round:
                 coming = maker.submit(_make_examples, folder, plan, round_ + 1)
             remembered = range(max(1, round_ - _REMEMBERED_ROUNDS + 1), round_ + 1)
             memory = {r: memory.get(r) or _load_examples(folder, r) for r in remembered}
@@ -58,17 +74,17 @@ def train(folder: Path, plan: Plan) -> Path:
             _examples_file(folder, round_ - _REMEMBERED_ROUNDS).unlink(missing_ok=True)
             seconds = time.monotonic() - started
             print(f"round {round_}: {gain:.2f} dB a stage, in {seconds:.0f} s", flush=True)
-    return _weights_file(folder, plan.rounds)
+    return _weights_file(folder, plan.last_round)
 
 
 def _learn(learner: Learner, remembered: list[Example], plan: Plan, round_: int) -> float:
     rng = np.random.default_rng([plan.seed, round_])
     batches = _batches(remembered, rng)
+    good_enough = _GOOD_ENOUGH if round_ <= plan.rounds else _GOOD_ENOUGH_WHEN_REFINING
     gains = []
     for step in range((round_ - 1) * plan.steps, round_ * plan.steps):
-        rounds_left = plan.rounds - step / plan.steps
-        pace = min(1, (step + 1) / _WARMING_STEPS, rounds_left / _COOLING_ROUNDS)
-        gains.append(learner.step(next(batches), _FLIPS[rng.integers(len(_FLIPS))], pace))
+        batch, flips = next(batches), FLIPS[rng.integers(len(FLIPS))]
+        gains.append(learner.step(batch, flips, plan.pace(step), good_enough))
     return float(np.mean(gains))
 
 
@@ -84,7 +100,7 @@ def _batches(remembered: list[Example], rng: np.random.Generator) -> Iterator[li
 
 
 def _make_examples(folder: Path, plan: Plan, round_: int) -> None:
-    if round_ > plan.rounds or _examples_file(folder, round_).exists():
+    if round_ > plan.last_round or _examples_file(folder, round_).exists():
         return
     torch.set_num_threads(1)
     model = UNet()  # which corrects nothing until it has been trained
@@ -123,10 +139,9 @@ def _resume(folder: Path, plan: Plan, learner: Learner) -> int:
         _save(folder, plan, learner, 0)
     saved = torch.load(folder / "state.pt", weights_only=True)
     old = Plan(**saved["plan"])
-    # The number of rounds has no effect before the cooling starts.
-    is_early = saved["round"] <= min(old.rounds, plan.rounds) - _COOLING_ROUNDS
-    same_rounds = Plan(old.seed, plan.rounds if is_early else old.rounds, old.scenes, old.steps)
-    if same_rounds != plan:
+    if saved["round"] <= old.rounds:  # The refining has had no effect yet.
+        old = replace(old, refining=plan.refining)
+    if old != plan:
         raise ValueError(f"{folder} holds a run with {old}: give those options, or another folder")
     learner.restore(saved["learner"])
     return int(saved["round"])
