@@ -30,6 +30,11 @@ class Summary:
     detail: float = USUAL_DETAIL  # the views' squared slope, in units of that disc
     sample_weight: float = 1.0  # the usual one, among the rays that meet the object
 
+    @property
+    def peak(self) -> float:
+        """Of a typical view."""
+        return 2 * self.radius * self.height
+
 
 def summarise(views: np.ndarray, signed: bool, weights: np.ndarray | None = None) -> Summary:
     """Unless ``signed``, only positive values count as the object."""

@@ -19,7 +19,7 @@ _FIT_POWER_ITERATIONS = 12
 _COLD = 0.01
 _WARMING = 1.012
 _FIRST_POWER_ITERATIONS = 8
-_LATER_POWER_ITERATIONS = 2  # from the last eigenvector, since the map changes little
+_LATER_POWER_ITERATIONS = 1  # from the last eigenvector, since the map changes little
 
 
 def stiffness(weights: ArrayLike, shape: tuple[int, ...]) -> float:

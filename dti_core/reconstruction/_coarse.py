@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from . import _defaults
 from ._problem import Problem
 from ._scan import Scan
 
@@ -31,8 +30,7 @@ def coarser(problem: Problem, factor: float) -> Problem:
 
 def with_enough_tv(problem: Problem) -> Problem:
     """At least the default weight, which allows for how poorly wide pixels fit the data."""
-    default = _defaults.tv_weight(problem.scan, problem.summary, problem.scale)
-    return replace(problem, weight=max(problem.weight, default))
+    return replace(problem, weight=max(problem.weight, problem.default_weight))
 
 
 def narrowed(image: np.ndarray, factor: float) -> np.ndarray:

@@ -52,8 +52,7 @@ def noise_in_pixels(summary: Summary) -> float:
 
 def joint_parameters(scan: Scan, summary: Summary, scale: float, weight: float) -> JointParameters:
     """The authors' rule, with u tied to the data directly and beta1 near TV's weight."""
-    peak = 2 * summary.radius * summary.height
-    doubt = min(1.0, np.hypot(summary.noise / peak / _FULL_DOUBT_NOISE, _LEAST_DOUBT))
+    doubt = min(1.0, np.hypot(summary.noise / summary.peak / _FULL_DOUBT_NOISE, _LEAST_DOUBT))
     steepness = summary.height * _PAPER_NORM / (scale * scan.full.R.scale)
     views_a_degree = len(scan.full.angles) / 180
     return JointParameters(

@@ -25,16 +25,18 @@ def applies(problem: Problem) -> bool:
 
 
 def windowed(
-    whole: Problem,
+    window: Window,
     settings: dict[str, Any],
     watch: Watch,
     solve: Callable[[Problem, Watch], Solution],
 ) -> Solution:
-    """What ``solve`` finds within the window, as the whole problem's answer with these settings."""
-    window = Window.of(whole)
+    """What ``solve`` finds within the window, as the whole problem's answer.
+
+    ``settings`` are those that differ for the whole grid, as the weights do.
+    """
 
     def widened(found: Solution) -> Solution:
-        return replace(window.widened(found), settings=settings)
+        return replace(window.widened(found), settings=found.settings | settings)
 
     def watch_widened(found: Solution, total: int) -> None:
         watch(widened(found), total)

@@ -44,6 +44,16 @@ class Problem:
     def norm(self) -> float:
         return self.scan.full.R.scale
 
+    @property
+    def brightness(self) -> float:
+        """1 if these data chose the scale. In a volume, a slice of vacuum has far less."""
+        return _defaults.scale(self.scan, self.summary) / self.scale
+
+    @property
+    def default_weight(self) -> float:
+        """What these data would choose, at this scale."""
+        return _defaults.tv_weight(self.scan, self.summary, self.scale)
+
     @cached_property
     def bounds(self) -> Bounds:
         lower = 0.0 if self.nonnegative else -np.inf

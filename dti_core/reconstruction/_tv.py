@@ -13,6 +13,7 @@ from . import _coarse, _multiscale
 from ._problem import Problem, pose
 from ._scan import Scan
 from ._solution import Solution, Watch, reason, unwatched
+from ._window import Window
 
 _ITERATIONS = 2000
 _TOLERANCE = 1e-3
@@ -25,6 +26,7 @@ _EXACT_STEP = 1e-3 / _EXACT_WEIGHT
 # less in a small window, where the tolerance is tightened.
 _MULTISCALE_TOLERANCE = 2e-2
 _SIZE_OF_THE_LOOSE_GAP = 400  # pixels
+_NOT_YET_NEGLIGIBLE = 4  # times fainter than the scale and the weight expect
 _COARSEST = 80  # pixels across, at most
 _COARSEST_ITERATIONS = 120
 _ITERATIONS_A_LEVEL = 60
@@ -80,7 +82,8 @@ def solve(
         tolerance = _MULTISCALE_TOLERANCE if multiscale else _TOLERANCE
     run = _Run(iterations, tolerance, exact, multiscale)
     if multiscale:
-        return _multiscale.windowed(problem, run.settings(problem), watch, run.from_coarse)
+        window = Window.of(problem)
+        return _multiscale.windowed(window, run.settings(problem), watch, run.from_coarse)
 
     priors = _priors.weighted(_priors.checked(priors), _EXACT_WEIGHT if exact else problem.weight)
     # A regulariser on the sinogram sees the views of the wedge too.
@@ -108,7 +111,7 @@ class _Run(NamedTuple):
 
     def from_coarse(self, problem: Problem, watch: Watch) -> Solution:
         tightening = min(1, max(problem.scan.shape) / _SIZE_OF_THE_LOOSE_GAP)
-        run = self._replace(tolerance=tightening * self.tolerance)
+        run = self._replace(tolerance=tightening * _loosening(problem) * self.tolerance)
         return run.to_the_end(problem, _warmed(problem).solver, watch)
 
     def to_the_end(self, problem: Problem, solver: Solver, watch: Watch) -> Solution:
@@ -123,6 +126,15 @@ class _Run(NamedTuple):
             if ending != "running":
                 break
         return Solution(problem.image(solver.image), energy, settings, ending)
+
+
+def _loosening(problem: Problem) -> float:
+    """Over 1 if both the scale and the weight are meant for a far brighter object.
+
+    That is so for the vacuum in a volume. Its slices converge slowly, in digits that nobody sees.
+    """
+    faintness = min(1 / problem.brightness, problem.weight / problem.default_weight)
+    return max(1, faintness / _NOT_YET_NEGLIGIBLE)
 
 
 class _Level(NamedTuple):
@@ -157,6 +169,6 @@ def _warmed(problem: Problem) -> _Level:
 
 
 def long_step(problem: Problem) -> float | None:
-    """The quickest step for TV on this grid, if that is longer than the terms' own choice."""
-    stretch = min(max(problem.scan.shape) / _SIZE_OF_THE_USUAL_STEP, _LONGEST_STEP)
-    return stretch * TV_STEP / problem.weight if stretch > 1 and problem.weight else None
+    """The quickest step for TV on this grid. It is None if there is no TV."""
+    stretch = np.clip(max(problem.scan.shape) / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
+    return stretch * problem.brightness * TV_STEP / problem.weight if problem.weight else None

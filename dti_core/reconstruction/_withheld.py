@@ -36,6 +36,12 @@ def split(scan: Scan) -> tuple[Scan, Scan]:
     return scan.part(~withheld), scan.part(withheld)
 
 
+def residual(scan: Scan, image: np.ndarray) -> np.ndarray:
+    """The image's views minus the data, weighted so that the squares sum to their mean."""
+    difference = np.nan_to_num(scan.project(image) - scan.data)
+    return (difference * np.sqrt(scan.trust / (scan.trust.sum() or 1))).ravel()
+
+
 def mean_squared_error(scan: Scan, image: np.ndarray) -> float:
     """Of the image's views. It is kept above 0, to be divided by."""
-    return 2 * scan.misfit(image) / float(scan.trust.sum() or 1) or 1e-300
+    return float(np.sum(residual(scan, image) ** 2)) or 1e-300

@@ -72,6 +72,23 @@ def test_tv_finds_the_image_that_solving_directly_finds(radius):
     assert quick.image.min() >= 0 and quick.image.max() <= 1.01 + 1e-6
 
 
+def test_vacuum_beside_a_bright_slice_is_quick_and_right_at_that_slices_scale():
+    settings = dti.reconstruct(noisy(disc(25)[1]), ANGLES, "tv").settings
+    noise = np.random.default_rng(0).standard_normal((len(ANGLES), N))
+    vacuum = 1e-3 * disc(25)[1] + 0.005 * noise
+    quick = dti.reconstruct(vacuum, ANGLES, **settings)
+    direct = dti.reconstruct(vacuum, ANGLES, **settings | {"multiscale": False, "tolerance": 1e-3})
+    assert quick.converged and len(quick.energy) < len(direct.energy) / 5
+    assert abs(quick.image - direct.image).max() < 2e-4 * settings["scale"]
+
+
+def test_a_faint_object_with_a_weight_of_its_own_is_solved_as_finely_as_any():
+    views = noisy(disc(25, 5, 4)[1])
+    usual = dti.reconstruct(views, ANGLES, "tv")
+    faint = dti.reconstruct(1e-3 * views, ANGLES, "tv", scale=1)
+    assert distance(1e3 * faint.image, usual.image) < 0.002
+
+
 def test_the_joint_model_in_a_window_is_the_same_model():
     truth, views = disc(22, 3, -2)
     views, seen = noisy(views), []

@@ -37,7 +37,7 @@ def test_it_keeps_a_win_on_the_needle():
             views[used], needle.angles[used], method, center=needle.center, size=80
         )
         errors[method] = np.linalg.norm(R.forward(result.image) - views[~used])
-    assert errors["joint"] < 0.9 * errors["tv"]
+    assert errors["joint"] < 0.75 * errors["tv"]
 
 
 @pytest.mark.parametrize("given", [{"parameters": {"sigma": 4}}, {"weight": 1e-3}], ids=str)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from .. import _multiscale
 from .._learned.network import Network
 from .._problem import Problem
 from .._solution import Solution, Watch
+from .._window import Window
 from . import choice, ellipses
 from .candidates import Candidates, OwnCandidate
 from .choice import Shares
@@ -28,17 +28,16 @@ class Blender:
     uncertainty: bool  # whether to estimate it
 
     def solve(self, problem: Problem, watch: Watch) -> Solution:
-        settings = problem.settings | {"network": self.network.name, "multiscale": self.multiscale}
         if self.multiscale:
-            return _multiscale.windowed(problem, settings, watch, partial(self._mean, settings))
-        return self._mean(settings, problem, watch)
+            return _multiscale.windowed(Window.of(problem), problem.settings, watch, self._mean)
+        return self._mean(problem, watch)
 
-    def _mean(self, settings: dict[str, Any], problem: Problem, watch: Watch) -> Solution:
-        """This adds the shares to the settings."""
+    def _mean(self, problem: Problem, watch: Watch) -> Solution:
         offered = Candidates(problem, self.network, self.own, self.multiscale)
         evidence: dict[str, Any] = {}
         if (shares := self.shares) is None:
             shares, evidence = choice.choose(offered, self.names)
+        settings = problem.settings | {"network": self.network.name, "multiscale": self.multiscale}
         settings |= self.as_settings(shares)
 
         weighted_sum = np.zeros(problem.scan.shape)

@@ -1,6 +1,6 @@
 """The candidates: reconstructions of one scan, each under its own belief about the object.
 
-All but TV are not convex: they start from TV, and solve a fixed sequence of convex problems.
+All but TV are not convex: each solves a sequence of convex problems, from a TV image.
 """
 
 from collections.abc import Callable
@@ -59,7 +59,8 @@ class Candidates:
         """
         shapes = self.shapes if with_shapes else Ellipses()
         moved = ellipse_fit.refit(scan, self.problem.nonnegative, shapes)
-        return Candidates(self.problem.on(scan), self.network, self.own, not self.own, moved)
+        multiscale = not self.own  # The user's own candidates are compared with an exact TV.
+        return Candidates(self.problem.on(scan), self.network, self.own, multiscale, moved)
 
     @property
     def empty(self) -> bool:

@@ -17,8 +17,8 @@ from scipy import optimize
 
 from .._joint import strength
 from .._problem import Problem
-from .._scan import Scan
-from .._withheld import can_test, mean_squared_error, split
+from .._window import Window
+from .._withheld import can_test, mean_squared_error, residual, split
 from . import ellipses
 from .candidates import Candidates
 
@@ -56,7 +56,7 @@ def choose(whole: Candidates, names: Sequence[str]) -> tuple[Shares, dict[str, A
     seen, withheld = split(small.problem.scan)
     trial = small.on(seen, with_shapes=seeks_ellipses)
 
-    residuals = np.array([_residual(withheld, trial.image(name)) for name in names])
+    residuals = np.array([residual(withheld, trial.image(name)) for name in names])
     errors = np.sum(residuals**2, axis=1)
     unexplained = max(errors.min() - mean_squared_error(seen, trial.image("learned")), 0)
     belief = _IN_VACUUM if _is_in_vacuum(whole.problem) else _WITHOUT_VACUUM
@@ -98,22 +98,15 @@ def _is_in_vacuum(problem: Problem) -> bool:
     """Whether the object is bright, and the rays at both ends of the detector miss it."""
     views = problem.scan.data[:, ~np.isnan(problem.scan.data).all(axis=0)]
     level = max(np.nanmean(views[:, :_END_BINS]), np.nanmean(views[:, -_END_BINS:]))
-    peak = 2 * problem.summary.radius * problem.summary.height
-    return problem.nonnegative and bool(level < _VACUUM * peak)
+    return problem.nonnegative and bool(level < _VACUUM * problem.summary.peak)
 
 
 def _takes_part(name: str, whole: Candidates, small: Candidates) -> bool:
     if name == "ellipses":
         return len(small.shapes) > 0
     if name == "joint":  # It is the dearest, and its own test on a coarse grid is cheap.
-        return strength.tried(whole.problem).strength == 1
+        return strength.tried(Window.of(whole.problem)).is_won
     return True
-
-
-def _residual(scan: Scan, image: np.ndarray) -> np.ndarray:
-    """Its squares sum to the mean squared error."""
-    difference = np.nan_to_num(scan.project(image) - scan.data)
-    return (difference * np.sqrt(scan.trust / (scan.trust.sum() or 1))).ravel()
 
 
 def _rounded(shares: Shares) -> Shares:

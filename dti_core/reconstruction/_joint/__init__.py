@@ -55,7 +55,7 @@ def joint(
     evidence: dict[str, Any] = {}
     is_own = isinstance(scan, OperatorScan) or regularisers is not None
     if parameters is None and weight is None and not is_own and _withheld.can_test(scan):
-        parameters, evidence = strength.choose(problem)
+        parameters, evidence = strength.choose(run.window)
     return replace(run.solve(_completed(parameters, run), watch, u), evidence=evidence)
 
 

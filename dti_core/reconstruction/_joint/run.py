@@ -1,6 +1,7 @@
 """One run of Algorithm 1 with given weights: directly, or from coarse grids to fine ones."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...parameters import JointParameters
 from .. import _coarse, _multiscale, _tv
 from .._problem import Problem
 from .._solution import Solution, Watch, unwatched
+from .._window import Window
 
 ITERATIONS = 50
 TOLERANCE = 5e-5
@@ -32,6 +34,10 @@ class Run:
     solver: str = "pdhg"
     multiscale: bool = False
 
+    @cached_property
+    def window(self) -> Window:
+        return Window.of(self.problem)
+
     def solve(
         self, parameters: JointParameters, watch: Watch = unwatched, start: np.ndarray | None = None
     ) -> Solution:
@@ -49,9 +55,11 @@ class Run:
                 replace(self, problem=inner), carried(parameters, self.problem, inner), watch
             )
 
-        return _multiscale.windowed(self.problem, self._settings(parameters), watch, solve)
+        return _multiscale.windowed(self.window, self._settings(parameters), watch, solve)
 
-    def descend(self, parameters: JointParameters, u: np.ndarray, watch: Watch) -> Solution:
+    def descend(
+        self, parameters: JointParameters, u: np.ndarray, watch: Watch, only_v: bool = False
+    ) -> Solution:
         problem, full = self.problem, self.problem.scan.full
         settings = self._settings(parameters)
         model = JointModel(
@@ -74,7 +82,7 @@ class Run:
 
         last = descent.minimise(
             model.energy,
-            model.u_step,
+            _stay if only_v else model.u_step,
             model.v_step,
             u,
             model.project(u),
@@ -96,6 +104,10 @@ class Run:
         }
 
 
+def _stay(u: np.ndarray, v: np.ndarray, tau: float) -> np.ndarray:
+    return u
+
+
 def from_coarse(problem: Problem, parameters: JointParameters) -> np.ndarray:
     """The image that ``multiscale`` gives within a window, in the data's units."""
     return _from_coarse(Run(problem, iterations=FINE_ITERATIONS), parameters, unwatched).image
@@ -104,9 +116,9 @@ def from_coarse(problem: Problem, parameters: JointParameters) -> np.ndarray:
 def _from_coarse(run: Run, parameters: JointParameters, watch: Watch) -> Solution:
     problem, size = run.problem, max(run.problem.scan.shape)
     if not parameters.beta2 and tie_to_data(parameters):
-        # The model is then TV's, so one iteration from TV's minimiser only completes v.
+        # The model is then TV's, so from TV's minimiser one v-step completes it.
         u = _tv.from_coarse(replace(problem, weight=parameters.beta1 / tie_to_data(parameters)))
-        found = replace(run, iterations=1).descend(parameters, u, watch)
+        found = replace(run, iterations=1).descend(parameters, u, watch, only_v=True)
         return replace(found, reason="settled")
     if size <= _COARSEST:
         longer = replace(run, iterations=max(run.iterations, ITERATIONS))

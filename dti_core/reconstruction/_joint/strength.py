@@ -1,7 +1,7 @@
 """How much of the prior on the sinogram to take, from all to none, by withheld views.
 
-The test runs on a coarse grid. Its thresholds were set on the development arcs of the measured
-scans, and on the needle.
+The test runs on a coarse grid. Its thresholds were set on arcs of the measured scans, and on the
+needle: the quality page says which.
 """
 
 from dataclasses import dataclass, replace
@@ -21,19 +21,21 @@ _TRIAL_SIZE = 72  # pixels across
 _TRIAL_TV_ITERATIONS = 200
 _TRIAL_ITERATIONS = 20  # by then the image has done most of its moving
 
+# The prior suits round objects on the axis, whose views are much alike.
+_ALIKE = 0.08  # the views' distance from their mean, over their norm
+
 _CLEAR_GAIN = 0.6  # dB on the withheld views. It earns the whole of the usual beta2,
+_CLEAR_GAIN_IF_UNLIKE = 1.0
 _MOST_SHORTFALL = 0.4  # unless the gain on the seen views is larger by more than this.
 _SOME_GAIN = 0.3  # dB, which earns
 _IN_DOUBT = 0.25  # this much, if the model fits the seen views as well as TV does
 
 # If TV predicts the withheld views nearly as well as it fits the others, the test says little.
 # Deep in a wide wedge the prior may still gain much, so it gets the benefit of the doubt. But only
-# if the views are much alike, as those of a round object on the axis are.
+# if the views are alike, and it makes no difference to the fit.
 _TELLING_RATIO = 3.5  # of TV's squared errors on the two
 _WIDE_WEDGE = 110  # degrees
-_ALIKE = 0.12  # the views' distance from their mean, over their norm
-_LOSS_IN_A_WEAK_TEST = -0.5  # dB
-_AFTER_A_WEAK_TEST = 0.5  # of the usual beta2
+_NO_DIFFERENCE = 0.2  # dB
 
 
 @dataclass(frozen=True)
@@ -54,21 +56,28 @@ class Trial:
         return float(10 * np.log10(self.tv_withheld / self.joint_withheld))
 
     @property
+    def gain_on_seen(self) -> float:
+        """A closer fit to the seen views shows only that the model's TV is lighter."""
+        return float(10 * np.log10(self.tv_seen / self.joint_seen))
+
+    @property
+    def is_won(self) -> bool:
+        needed = _CLEAR_GAIN if self.variety < _ALIKE else _CLEAR_GAIN_IF_UNLIKE
+        return self.gain > max(needed, self.gain_on_seen - _MOST_SHORTFALL)
+
+    @property
     def strength(self) -> float:
-        # A closer fit to the seen views shows only that the model's TV is lighter.
-        on_seen = 10 * np.log10(self.tv_seen / self.joint_seen)
-        if self.gain > max(_CLEAR_GAIN, on_seen - _MOST_SHORTFALL):
+        says_little = self.tv_withheld < _TELLING_RATIO * self.tv_seen
+        is_draw = abs(self.gain_on_seen) < _NO_DIFFERENCE and self.gain > -_MOST_SHORTFALL
+        may_gain = self.variety < _ALIKE and self.wedge > _WIDE_WEDGE
+        if self.is_won or (says_little and is_draw and may_gain):
             return 1.0
-        is_weak = self.tv_withheld < _TELLING_RATIO * self.tv_seen
-        may_gain = self.wedge > _WIDE_WEDGE and self.variety < _ALIKE
-        if is_weak and may_gain and self.gain > _LOSS_IN_A_WEAK_TEST:
-            return _AFTER_A_WEAK_TEST
-        return _IN_DOUBT if self.gain > _SOME_GAIN and on_seen >= 0 else 0.0
+        return _IN_DOUBT if self.gain > _SOME_GAIN and self.gain_on_seen >= 0 else 0.0
 
 
-def choose(problem: Problem) -> tuple[JointParameters, dict[str, Any]]:
+def choose(window: Window) -> tuple[JointParameters, dict[str, Any]]:
     """The weights, and the evidence for them."""
-    trial = tried(problem)
+    problem, trial = window.whole, tried(window)
     verdict = f"{abs(trial.gain):.2f} dB {'better' if trial.gain > 0 else 'worse'}"
     return weakened(problem, trial.strength), {
         "summary": f"Chose {trial.strength:.0%} of the usual beta2. With all of it, the model "
@@ -80,10 +89,10 @@ def choose(problem: Problem) -> tuple[JointParameters, dict[str, Any]]:
     }
 
 
-def tried(problem: Problem) -> Trial:
-    window = Window.of(problem).problem
-    factor = max(1, max(window.scan.shape) / _TRIAL_SIZE)
-    coarse = _coarse.with_enough_tv(_coarse.coarser(window, factor))
+def tried(window: Window) -> Trial:
+    problem = window.whole
+    factor = max(1, max(window.problem.scan.shape) / _TRIAL_SIZE)
+    coarse = _coarse.with_enough_tv(_coarse.coarser(window.problem, factor))
     seen, withheld = _withheld.split(coarse.scan)
     trial = coarse.on(seen)
 
