@@ -18,6 +18,7 @@ from unittest import mock
 
 import numpy as np
 import speed_jobs
+import speed_needle
 import speed_peers as peers
 import volume
 
@@ -203,6 +204,7 @@ def start_up() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "jobs": speed_jobs.main,
+    "needle": speed_needle.main,
     "projector": projector,
     "v-step": v_step,
     "tv": tv,
