@@ -20,13 +20,15 @@ import quality_cases as cases
 import quality_measured as measured
 import quality_scores as scores
 from quality_cases import Case
-from quality_tables import write_tables
+from quality_tables import gains, write_tables
 
 import dti_core as dti
 
-REFERENCE = Path(__file__).resolve().parents[1] / "book" / "reference"
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT / "book" / "reference"
 SCORES = REFERENCE / "quality.json"
 PAGE = REFERENCE / "quality.md"
+DEVELOPMENT_SCORES = ROOT / "_build" / "quality-development.json"
 
 AWKWARD_SEEDS = range(2000, 2064)  # none was used in development
 DIGITS = 3
@@ -38,18 +40,18 @@ class Part(NamedTuple):
     needs_data: bool = False
 
 
-def held_out() -> list[Case]:
-    scans = product(cases.HELD_OUT.items(), cases.ARCS, cases.NOISES)
+def phantoms(shapes: dict[str, cases.Shape]) -> list[Case]:
+    scans = product(shapes.items(), cases.ARCS, cases.NOISES)
     return [cases.simulate(*named, arc, noise) for named, arc, noise in scans]
 
 
 def papers() -> list[Case]:
-    phantoms = {
+    truths = {
         "Shepp-Logan": dti.phantoms.shepp_logan(),
         "rings": dti.phantoms.rings(),
         "rings off centre": dti.phantoms.rings(shift=(0.13, 0.09)),
     }
-    return [Case(name, truth, *dti.experiments.acquire(truth)) for name, truth in phantoms.items()]
+    return [Case(name, truth, *dti.experiments.acquire(truth)) for name, truth in truths.items()]
 
 
 def discs(folder: Path) -> list[Case]:
@@ -65,9 +67,13 @@ def for_planting(folder: Path) -> list[Case]:
 
 
 without_joint = partial(scores.against_truth, methods=("tv", "learned", "auto"))
+only_joint = partial(scores.against_truth, methods=("tv", "joint"))
+more_arcs = partial(measured.full_range, starts=measured.MORE_STARTS)
+held_out = partial(phantoms, cases.HELD_OUT)
 PARTS = {
     "scans": Part(scores.against_truth, measured.full_range, needs_data=True),
     "full-strength": Part(scores.at_full_strength, first_arcs, needs_data=True),
+    "more-arcs": Part(only_joint, more_arcs, needs_data=True),
     "electron": Part(scores.on_withheld_tilts, measured.electron, needs_data=True),
     "discs": Part(scores.on_a_disc, discs, needs_data=True),
     "invention": Part(scores.with_planted_features, for_planting, needs_data=True),
@@ -75,6 +81,14 @@ PARTS = {
     "paper": Part(scores.against_truth, papers),
     "awkward": Part(without_joint, lambda: map(cases.awkward, AWKWARD_SEEDS)),
     "rivals": Part(scores.of_rivals, held_out),
+}
+
+other_arcs = partial(measured.full_range, starts=measured.DEVELOPMENT_STARTS)
+other_slices = partial(measured.electron, places=measured.DEVELOPMENT_PLACES)
+DEVELOPMENT_PARTS = {
+    "scans": Part(scores.against_truth, other_arcs, needs_data=True),
+    "electron": Part(scores.on_withheld_tilts, other_slices, needs_data=True),
+    "phantoms": Part(without_joint, partial(phantoms, cases.DEVELOPMENT)),
 }
 
 
@@ -85,15 +99,16 @@ def score_alone(score: Callable[[Any], scores.Row], case: Any) -> scores.Row:
     return {key: round(float(x), DIGITS) if isinstance(x, float) else x for key, x in row.items()}
 
 
-def save(known: dict[str, dict[str, scores.Row]]) -> None:
+def save(known: dict[str, dict[str, scores.Row]], file: Path) -> None:
     """One case a line. The file is replaced whole, or not at all."""
     parts = []
     for part, rows in known.items():
         lines = [f"  {json.dumps(name)}: {json.dumps(row)}" for name, row in rows.items()]
         parts.append(f" {json.dumps(part)}: {{\n" + ",\n".join(lines) + "\n }")
-    partial_file = SCORES.with_suffix(".partial")
+    file.parent.mkdir(exist_ok=True)
+    partial_file = file.with_suffix(".partial")
     partial_file.write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
-    partial_file.replace(SCORES)
+    partial_file.replace(file)
 
 
 def main() -> None:
@@ -103,30 +118,36 @@ def main() -> None:
     add("--data", type=Path, default=os.environ.get("DTI_TEST_DATA"), help="the measured scans")
     add("--afresh", action="store_true", help="first forget the saved scores of these parts")
     add("--workers", type=int, default=1, help="processes, of one thread each")
+    add("--development", action="store_true", help="print the scores on the cases for tuning")
     arguments = parser.parse_args()
-    names, folder = arguments.parts or list(PARTS), arguments.data
-    if unknown := set(names) - set(PARTS):
+    parts = DEVELOPMENT_PARTS if arguments.development else PARTS
+    file = DEVELOPMENT_SCORES if arguments.development else SCORES
+    names, folder = arguments.parts or list(parts), arguments.data
+    if unknown := set(names) - set(parts):
         parser.error(f"there is no part {unknown.pop()!r}")
     has_data = folder and all((folder / name).is_dir() for name in ("scans", "tooth", "htc2022"))
-    if not has_data and (needy := [name for name in names if PARTS[name].needs_data]):
+    if not has_data and (needy := [name for name in names if parts[name].needs_data]):
         parser.error(f"{', '.join(needy)}: --data must hold the folders scans, tooth and htc2022")
 
-    known = json.loads(SCORES.read_text(encoding="utf-8")) if SCORES.exists() else {}
+    known = json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
     if arguments.afresh:
         known |= {name: {} for name in names}
     with ProcessPoolExecutor(arguments.workers) as pool:
         for name in names:
-            part, rows = PARTS[name], known.setdefault(name, {})
+            part, rows = parts[name], known.setdefault(name, {})
             listed = list(part.cases(folder) if part.needs_data else part.cases())
             waiting = [case for case in listed if case.name not in rows]
             jobs = {pool.submit(score_alone, part.score, case): case.name for case in waiting}
             for job in as_completed(jobs):
                 rows[jobs[job]] = job.result()
-                save(known)
+                save(known, file)
                 print(f"{name}: {len(rows)} of {len(listed)}", flush=True)
             known[name] = {case.name: rows[case.name] for case in listed}
-            save(known)
-    write_tables(PAGE, {name: rows for name, rows in known.items() if rows})
+            save(known, file)
+    if arguments.development:
+        print(*(gains(known[name]) for name in names), sep="\n\n")
+    else:
+        write_tables(PAGE, {name: rows for name, rows in known.items() if rows})
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from skimage.transform import resize
 import dti_core as dti
 
 STARTS = (35, 95, 155)  # degrees: where the reported arcs begin
+MORE_STARTS = (5, 65, 125)  # for the joint model alone, whose losses are rare
 DEVELOPMENT_STARTS = (20, 50, 80, 110, 140)  # and those on which the design was tried
 REFERENCE_ITERATIONS = 300
 WIDEST = 164  # bins; wider scans are binned

@@ -58,10 +58,11 @@ def gains(rows: Rows, by_arc: bool = True, with_psnr: bool = True) -> str:
     return markdown(["cases", *["TV's PSNR"] * with_psnr, *methods, "auto's largest share"], lines)
 
 
-def full_strength(rows: Rows) -> str:
+def joint_alone(rows: Rows) -> str:
     groups = grouped(rows, 0) | {f"**all {len(rows)}**": rows}
     found = [column(group, "joint") - column(group, "tv") for group in groups.values()]
-    return markdown(list(groups), [[signed(gain.mean()) for gain in found]])
+    cells = [f"{signed(gain.mean())} ({signed(gain.min())})" for gain in found]
+    return markdown(list(groups), [cells])
 
 
 def uncertainty(rows: Rows) -> str:
@@ -105,7 +106,8 @@ def rivals(rows: Rows) -> str:
 
 TABLES: dict[str, tuple[str, Callable[[Rows], str]]] = {  # the part, and how to lay it out
     "scans": ("scans", gains),
-    "full-strength": ("full-strength", full_strength),
+    "full-strength": ("full-strength", joint_alone),
+    "more-arcs": ("more-arcs", joint_alone),
     "electron": ("electron", partial(gains, with_psnr=False)),
     "uncertainty": ("scans", uncertainty),
     "invention": ("invention", invention),

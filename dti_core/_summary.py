@@ -35,6 +35,11 @@ class Summary:
         """Of a typical view."""
         return 2 * self.radius * self.height
 
+    @property
+    def mass(self) -> float:
+        """The sum of a typical view, within the object's shadow."""
+        return np.pi * self.radius**2 * self.height
+
 
 def summarise(views: np.ndarray, signed: bool, weights: np.ndarray | None = None) -> Summary:
     """Unless ``signed``, only positive values count as the object."""

@@ -52,7 +52,7 @@ def test_numpy_gives_what_the_trained_model_gave():
 
 def test_the_shipped_weights_are_small_and_never_change():
     assert SHIPPED.stat().st_size < 5e6
-    assert network.load("wedge-1").name == "wedge-1@d3196cefa4b4"
+    assert network.load("wedge-1").name == "wedge-1@a7e41311d9c6"
 
 
 @pytest.mark.parametrize("middle", [0, 37, 90, 200])

@@ -32,11 +32,17 @@ class _Belief(NamedTuple):
     caution: float
 
 
-_IN_VACUUM = _Belief({"tv": 0.15, "learned": 0.85, "joint": 1.0}, caution=0.3)
+_IN_VACUUM = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
+_OF_ONE_MATERIAL = _IN_VACUUM._replace(usual=_IN_VACUUM.usual | {"binary": 0.5})
 # Matter beyond the detector enters the withheld views, which then say less about the priors.
-_WITHOUT_VACUUM = _Belief({"tv": 0.75, "learned": 0.25, "joint": 1.0}, caution=1.0)
+_IN_A_MEDIUM = _Belief({"tv": 0.75, "learned": 0.25, "joint": 1.0}, caution=1.0)
+# Without the bound at 0, the network's guesses are held by very little.
+_SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
+
 _VACUUM = 0.025  # of the data's peak: the most that the detector's ends read in vacuum
 _END_BINS = 2
+_IN_THE_SHADOW = 0.8  # of the views' sum, at least. The rest is a haze around the object.
+_AS_CLOSE = 1.05  # times another candidate's squared error on the seen views
 
 _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 _LARGEST_TRIAL = 200  # pixels across
@@ -58,8 +64,9 @@ def choose(whole: Candidates, names: Sequence[str]) -> tuple[Shares, dict[str, A
 
     residuals = np.array([residual(withheld, trial.image(name)) for name in names])
     errors = np.sum(residuals**2, axis=1)
-    unexplained = max(errors.min() - mean_squared_error(seen, trial.image("learned")), 0)
-    belief = _IN_VACUUM if _is_in_vacuum(whole.problem) else _WITHOUT_VACUUM
+    on_seen = {name: mean_squared_error(seen, trial.image(name)) for name in names}
+    unexplained = max(errors.min() - on_seen["learned"], 0)
+    belief = _belief(whole.problem, on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
     weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained)
     shares = _rounded(dict(zip(names, weights, strict=True)))
@@ -94,11 +101,23 @@ def _why_no_test(whole: Candidates) -> str:
     return "the views show no object" if whole.empty else ""
 
 
+def _belief(problem: Problem, on_seen: dict[str, float]) -> _Belief:
+    if not problem.nonnegative:
+        return _SIGNED
+    if not _is_in_vacuum(problem):
+        return _IN_A_MEDIUM
+    # One material is a strong claim. It is likely true if it fits as well as any few edges do.
+    is_binary = "binary" in on_seen and on_seen["binary"] < _AS_CLOSE * on_seen["edges"]
+    return _OF_ONE_MATERIAL if is_binary else _IN_VACUUM
+
+
 def _is_in_vacuum(problem: Problem) -> bool:
-    """Whether the object is bright, and the rays at both ends of the detector miss it."""
+    """Whether the rays at both ends of the detector meet nothing, and there is little haze."""
     views = problem.scan.data[:, ~np.isnan(problem.scan.data).all(axis=0)]
     level = max(np.nanmean(views[:, :_END_BINS]), np.nanmean(views[:, -_END_BINS:]))
-    return problem.nonnegative and bool(level < _VACUUM * problem.summary.peak)
+    total = np.nansum(views, axis=1).mean()
+    summary = problem.summary
+    return bool(level < _VACUUM * summary.peak and summary.mass > _IN_THE_SHADOW * total)
 
 
 def _takes_part(name: str, whole: Candidates, small: Candidates) -> bool:

@@ -28,7 +28,7 @@ _CLEAR_GAIN = 0.6  # dB on the withheld views. It earns the whole of the usual b
 _CLEAR_GAIN_IF_UNLIKE = 1.0
 _MOST_SHORTFALL = 0.4  # unless the gain on the seen views is larger by more than this.
 _SOME_GAIN = 0.3  # dB, which earns
-_IN_DOUBT = 0.25  # this much, if the model fits the seen views as well as TV does
+_IN_DOUBT = 0.25  # this much, if the views are alike and the model fits them as well as TV does
 
 # If TV predicts the withheld views nearly as well as it fits the others, the test says little.
 # Deep in a wide wedge the prior may still gain much, so it gets the benefit of the doubt. But only
@@ -67,10 +67,13 @@ class Trial:
 
     @property
     def strength(self) -> float:
+        if self.is_won:
+            return 1.0
+        if self.variety >= _ALIKE:
+            return 0.0
         says_little = self.tv_withheld < _TELLING_RATIO * self.tv_seen
         is_draw = abs(self.gain_on_seen) < _NO_DIFFERENCE and self.gain > -_MOST_SHORTFALL
-        may_gain = self.variety < _ALIKE and self.wedge > _WIDE_WEDGE
-        if self.is_won or (says_little and is_draw and may_gain):
+        if says_little and is_draw and self.wedge > _WIDE_WEDGE:
             return 1.0
         return _IN_DOUBT if self.gain > _SOME_GAIN and self.gain_on_seen >= 0 else 0.0
 

@@ -13,9 +13,10 @@ from .cascade import Cascade
 from .frame import FLIPS, Flip, Frame
 from .network import Answer, Network
 
-_WEIGHT = 0.55  # times that of TV alone, since the guess takes over part of its work
-_STAGES = 5
-_FINER_STAGES = 2  # on each finer grid, where only the edges need mending
+# Times the weight of TV alone. It is less, since the guess takes over part of the work.
+_WEIGHTS = (0.35, 0.9)  # A run with each makes other mistakes, so their mean beats both.
+_FINER_WEIGHT = 0.55
+_STAGES = len(FLIPS) + 1
 _LARGEST_AT_ONCE = 176  # pixels across. The network saw at most 160.
 _LARGEST_SHOWN = 600  # On a larger grid the guess is only fitted to the data.
 _LAST_ITERATIONS = 50
@@ -33,10 +34,14 @@ class Estimate(NamedTuple):
 
 def estimate(problem: Problem, network: Network) -> Estimate:
     size = max(problem.scan.shape)
-    lighter = replace(problem, weight=_WEIGHT * problem.weight)
     if size <= _LARGEST_AT_ONCE:
-        return _after_stages(network, Cascade(lighter), _STAGES, FLIPS)
+        runs = []
+        for part, order in zip(_WEIGHTS, (FLIPS, FLIPS[::-1]), strict=True):
+            cascade = Cascade(replace(problem, weight=part * problem.weight))
+            runs.append(_after_stages(network, cascade, order, FLIPS))
+        return Estimate(*np.mean(runs, axis=0))
 
+    lighter = replace(problem, weight=_FINER_WEIGHT * problem.weight)
     coarse = estimate(_coarse.with_enough_tv(_coarse.coarser(problem, 2)), network)
     image = _coarse.enlarged(coarse.image, 2, problem.scan.shape, order=3)
     deviation = _coarse.enlarged(coarse.deviation, 2, problem.scan.shape)
@@ -44,19 +49,20 @@ def estimate(problem: Problem, network: Network) -> Estimate:
     cascade.fit(image / problem.scale, _LAST_ITERATIONS)
     if size > _LARGEST_SHOWN:
         return Estimate(problem.image(cascade.image), deviation)
-    fine = _after_stages(network, cascade, _FINER_STAGES, FLIPS[-1:])
+    fine = _after_stages(network, cascade, FLIPS[:1], FLIPS[-1:])  # Only the edges need mending.
     # Only on the coarse grid does the network see the object whole, and know what it has guessed.
     return Estimate(fine.image, np.maximum(fine.deviation, deviation))
 
 
 def _after_stages(
-    network: Network, cascade: Cascade, stages: int, last_flips: Sequence[Flip]
+    network: Network, cascade: Cascade, flips: Sequence[Flip], last_flips: Sequence[Flip]
 ) -> Estimate:
+    """A stage for each flip, which averages them at no cost, and a last with several at once."""
     problem = cascade.problem
     matter = ndimage.gaussian_filter(abs(cascade.tv), _SPECKS) > _MATTER * cascade.level
     frame = Frame(problem.scan, matter)
-    for stage in range(stages - 1):  # Each takes another flip, which averages them at no cost.
-        answer = _asked(network, cascade, frame, [FLIPS[stage % len(FLIPS)]])
+    for flip in flips:
+        answer = _asked(network, cascade, frame, [flip])
         cascade.fit(cascade.image + answer.correction)
     answer = _asked(network, cascade, frame, last_flips)
     cascade.fit(cascade.image + answer.correction, _LAST_ITERATIONS)
