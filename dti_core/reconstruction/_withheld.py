@@ -16,6 +16,10 @@ def can_test(scan: Scan) -> bool:
     return views >= _FEWEST_VIEWS and min(max(scan.shape), bins) >= _SMALLEST
 
 
+def has_wedge(scan: Scan) -> bool:
+    return bool(scan.gaps.max() >= max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * scan.spacing))
+
+
 def split(scan: Scan) -> tuple[Scan, Scan]:
     """The inner views, and those on either side of the widest gap.
 
@@ -23,7 +27,7 @@ def split(scan: Scan) -> tuple[Scan, Scan]:
     views are then withheld singly, all round.
     """
     order = scan.along_the_arc
-    if scan.gaps.max() < max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * scan.spacing):
+    if not has_wedge(scan):
         every = round(1 / (2 * _WITHHELD))
         withheld = np.arange(len(order)) % every == every // 2
         return scan.part(~withheld), scan.part(withheld)

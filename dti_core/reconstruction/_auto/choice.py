@@ -18,7 +18,7 @@ from scipy import optimize
 from .._joint import strength
 from .._problem import Problem
 from .._window import Window
-from .._withheld import can_test, mean_squared_error, residual, split
+from .._withheld import can_test, has_wedge, mean_squared_error, residual, split
 from . import ellipses
 from .candidates import Candidates
 
@@ -35,7 +35,8 @@ class _Belief(NamedTuple):
 _IN_VACUUM = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
 _OF_ONE_MATERIAL = _IN_VACUUM._replace(usual=_IN_VACUUM.usual | {"binary": 0.5})
 # Matter beyond the detector enters the withheld views, which then say less about the priors.
-_IN_A_MEDIUM = _Belief({"tv": 0.75, "learned": 0.25, "joint": 1.0}, caution=1.0)
+# And without a wedge, the network has little to add.
+_WARY = _Belief({"tv": 0.75, "learned": 0.25, "joint": 1.0}, caution=1.0)
 # Without the bound at 0, the network's guesses are held by very little.
 _SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
 
@@ -104,8 +105,8 @@ def _why_no_test(whole: Candidates) -> str:
 def _belief(problem: Problem, on_seen: dict[str, float]) -> _Belief:
     if not problem.nonnegative:
         return _SIGNED
-    if not _is_in_vacuum(problem):
-        return _IN_A_MEDIUM
+    if not (has_wedge(problem.scan) and _is_in_vacuum(problem)):
+        return _WARY
     # One material is a strong claim. It is likely true if it fits as well as any few edges do.
     is_binary = "binary" in on_seen and on_seen["binary"] < _AS_CLOSE * on_seen["edges"]
     return _OF_ONE_MATERIAL if is_binary else _IN_VACUUM

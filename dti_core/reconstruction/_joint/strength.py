@@ -23,6 +23,7 @@ _TRIAL_ITERATIONS = 20  # by then the image has done most of its moving
 
 # The prior suits round objects on the axis, whose views are much alike.
 _ALIKE = 0.08  # the views' distance from their mean, over their norm
+_FAIRLY_ALIKE = 0.2
 
 _CLEAR_GAIN = 0.6  # dB on the withheld views. It earns the whole of the usual beta2,
 _CLEAR_GAIN_IF_UNLIKE = 1.0
@@ -61,8 +62,14 @@ class Trial:
         return float(10 * np.log10(self.tv_seen / self.joint_seen))
 
     @property
+    def is_mostly_noise(self) -> bool:
+        """TV's error on the withheld views. No prior can then gain much on them."""
+        return self.tv_withheld < _TELLING_RATIO * self.tv_seen
+
+    @property
     def is_won(self) -> bool:
-        needed = _CLEAR_GAIN if self.variety < _ALIKE else _CLEAR_GAIN_IF_UNLIKE
+        most_variety = _FAIRLY_ALIKE if self.is_mostly_noise else _ALIKE
+        needed = _CLEAR_GAIN if self.variety < most_variety else _CLEAR_GAIN_IF_UNLIKE
         return self.gain > max(needed, self.gain_on_seen - _MOST_SHORTFALL)
 
     @property
@@ -71,9 +78,8 @@ class Trial:
             return 1.0
         if self.variety >= _ALIKE:
             return 0.0
-        says_little = self.tv_withheld < _TELLING_RATIO * self.tv_seen
         is_draw = abs(self.gain_on_seen) < _NO_DIFFERENCE and self.gain > -_MOST_SHORTFALL
-        if says_little and is_draw and self.wedge > _WIDE_WEDGE:
+        if self.is_mostly_noise and is_draw and self.wedge > _WIDE_WEDGE:
             return 1.0
         return _IN_DOUBT if self.gain > _SOME_GAIN and self.gain_on_seen >= 0 else 0.0
 
