@@ -21,26 +21,15 @@ import speed_jobs
 import speed_needle
 import speed_peers as peers
 import volume
+from speed_clock import Job, seconds
 
 import dti_core as dti
 from dti_core import convex
-
-Job = Callable[[], Any]
 
 PAPER = dti.XRayTransform((200, 200), np.arange(180))
 HEAD = dti.phantoms.shepp_logan().astype("f4")
 DATA, ANGLES = dti.experiments.acquire(HEAD)
 AS_IN_PAPER: dict[str, Any] = {"size": 200, "scale": 1, "weight": 5e-4}
-
-
-def seconds(job: Job, budget: float = 0.2) -> float:
-    """The median time of as many calls as fit in the budget, and at least one."""
-    times: list[float] = []
-    while sum(times) < budget:
-        start = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
 
 
 def compare(

@@ -2,14 +2,12 @@
 
 import os
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import speed_peers as peers
+from speed_clock import Job, seconds
 
 import dti_core as dti
 
@@ -18,26 +16,18 @@ NOISE = 0.02  # of the sinogram's peak
 SLICES = [("tv", 512), ("tv", 1024), ("joint", 512), ("learned", 512), ("auto", 512)]
 
 
-def elapsed(job: Callable[[], Any]) -> float:
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
-
-
 def noisy_ellipses(size: int) -> np.ndarray:
     clean = dti.XRayTransform((size, size), ANGLES, size).forward(dti.phantoms.shepp_logan(size))
     return np.random.default_rng(0).normal(clean, NOISE * clean.max())
 
 
-def report(
-    name: str, job: Callable[[], Any], R: dti.XRayTransform, rounds: int = 3, slices: int = 1
-) -> None:
+def report(name: str, job: Job, R: dti.XRayTransform, rounds: int = 3, slices: int = 1) -> None:
     """ASTRA is timed before and after each round, so that a slow spell slows both."""
     pair = peers.astra_pair(R, dti.phantoms.shepp_logan(R.shape[0]).astype("f4"))
-    units, times = [elapsed(pair)], []
+    units, times = [seconds(pair)], []
     for _ in range(rounds):
-        times.append(elapsed(job) / slices)
-        units.append(elapsed(pair))
+        times.append(seconds(job) / slices)
+        units.append(seconds(pair))
     ratios = np.array(times) / np.convolve(units, [0.5, 0.5], "valid")
     print(f"| {name} | {np.median(times):.2f} s | {np.median(ratios):.1f} |", flush=True)
 

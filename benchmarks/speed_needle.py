@@ -6,14 +6,14 @@ steeper ones, through its own projector. Each is run with ever more iterations.
 
 import os
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import mrcfile
 import numpy as np
+from speed_clock import timed
 
 import dti_core as dti
 
@@ -50,11 +50,6 @@ def prepared(file: Path) -> Block:
     views /= views.max()
     seen = abs(series.angles) <= STEEPEST_SEEN
     return Block(views[seen], series.angles[seen], views[~seen], series.angles[~seen])
-
-
-def timed(job: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return job(), time.perf_counter() - start
 
 
 def ours(block: Block, folder: str) -> Iterator[Run]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _priors
 from .._priors import Prior
+from .._solvers.duals import stiffness
 from ..terms import TV_STEP, DataFit, Solver, TotalVariation
 from . import _coarse, _multiscale
 from ._problem import Problem, pose
@@ -26,12 +27,15 @@ _EXACT_STEP = 1e-3 / _EXACT_WEIGHT
 # less in a small window, where the tolerance is tightened.
 _MULTISCALE_TOLERANCE = 2e-2
 _SIZE_OF_THE_LOOSE_GAP = 400  # pixels
+_NARROW_ARC = 60  # degrees
+_TIGHTEST_FOR_AN_ARC = 0.25
 _NOT_YET_NEGLIGIBLE = 4  # times fainter than the scale and the weight expect
 _COARSEST = 80  # pixels across, at most
 _COARSEST_ITERATIONS = 120
 _ITERATIONS_A_LEVEL = 60
 _SIZE_OF_THE_USUAL_STEP = 96  # pixels. On a larger grid, a change has farther to travel.
 _LONGEST_STEP = 6  # times the usual
+_LONGEST_FOR_THE_FIT = 2.5  # times its stiffness. This limit holds for data with little noise.
 
 
 def tv(
@@ -110,8 +114,7 @@ class _Run(NamedTuple):
         return problem.settings | self._asdict()
 
     def from_coarse(self, problem: Problem, watch: Watch) -> Solution:
-        tightening = min(1, max(problem.scan.shape) / _SIZE_OF_THE_LOOSE_GAP)
-        run = self._replace(tolerance=tightening * _loosening(problem) * self.tolerance)
+        run = self._replace(tolerance=_tightening(problem) * _loosening(problem) * self.tolerance)
         return run.to_the_end(problem, _warmed(problem).solver, watch)
 
     def to_the_end(self, problem: Problem, solver: Solver, watch: Watch) -> Solution:
@@ -126,6 +129,14 @@ class _Run(NamedTuple):
             if ending != "running":
                 break
         return Solution(problem.image(solver.image), energy, settings, ending)
+
+
+def _tightening(problem: Problem) -> float:
+    """Under 1 in a small window, and for a narrow arc, whose images differ little in energy."""
+    scan = problem.scan
+    of_size = min(1, max(scan.shape) / _SIZE_OF_THE_LOOSE_GAP)
+    of_arc = ((180 - scan.gaps.max()) / _NARROW_ARC) ** 2
+    return of_size * float(np.clip(of_arc, _TIGHTEST_FOR_AN_ARC, 1))
 
 
 def _loosening(problem: Problem) -> float:
@@ -170,5 +181,9 @@ def _warmed(problem: Problem) -> _Level:
 
 def long_step(problem: Problem) -> float | None:
     """The quickest step for TV on this grid. It is None if there is no TV."""
-    stretch = np.clip(max(problem.scan.shape) / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
-    return stretch * problem.brightness * TV_STEP / problem.weight if problem.weight else None
+    if not problem.weight:
+        return None
+    scan = problem.scan
+    stretch = np.clip(max(scan.shape) / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
+    for_tv = stretch * problem.brightness * TV_STEP / problem.weight
+    return min(for_tv, _LONGEST_FOR_THE_FIT / stiffness(scan.trust, scan.shape))

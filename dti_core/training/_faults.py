@@ -5,6 +5,8 @@ from scipy import ndimage
 
 from ._chance import Chance
 
+_UNSATURATED = 0.7  # of the peak: the value that saturation leaves as it is
+
 
 def slipped(chance: Chance, angles: np.ndarray) -> np.ndarray:
     """The angles that the stage truly took."""
@@ -14,9 +16,9 @@ def slipped(chance: Chance, angles: np.ndarray) -> np.ndarray:
 def distorted(chance: Chance, views: np.ndarray) -> np.ndarray:
     """Small errors that no image explains, of the kinds that preparing a scan leaves behind."""
     count, bins = views.shape
-    peak = abs(views).max() or 1
+    peak = _peak(views)
     if chance.happens(0.3):  # beam hardening
-        views = views * (1 + chance.between(0, 0.15) * (0.7 - abs(views) / peak))
+        views = _saturated(views, peak, chance.between(0, 0.15))
     if chance.happens(0.35):  # a beam that flickers
         views = views * chance.rng.normal(1, chance.magnitude(0.002, 0.025), (count, 1))
     if chance.happens(0.35):  # views that are out of line
@@ -32,12 +34,12 @@ def distorted(chance: Chance, views: np.ndarray) -> np.ndarray:
 def roughened(chance: Chance, views: np.ndarray) -> np.ndarray:
     """Larger errors, which the network must learn not to draw."""
     count, bins = views.shape
-    peak = abs(views).max() or 1
+    peak = _peak(views)
     if chance.happens(0.5):  # Scattered radiation spreads a haze around the shadow.
         haze = ndimage.gaussian_filter1d(views, chance.magnitude(2, 25), mode="nearest")
         views = views + chance.magnitude(0.02, 0.15) * (haze - views)
     if chance.happens(0.4):  # Thick parts saturate.
-        views = views * (1 + chance.between(0.1, 0.3) * (0.7 - abs(views) / peak))
+        views = _saturated(views, peak, chance.between(0.1, 0.3))
     if chance.happens(0.4):  # Crystals diffract, and so brighten at some angles.
         patches = chance.field(views.shape, chance.magnitude(2, 15), chance.between(0, 0.5))
         views = views * (1 + chance.magnitude(0.005, 0.05) * patches)
@@ -53,7 +55,7 @@ def roughened(chance: Chance, views: np.ndarray) -> np.ndarray:
 
 
 def noisy(chance: Chance, views: np.ndarray) -> np.ndarray:
-    peak = abs(views).max() or 1
+    peak = _peak(views)
     noise = chance.rng.standard_normal(views.shape)
     if chance.happens(0.4):  # A detector's blur, or resampling, ties neighbours together.
         noise = ndimage.gaussian_filter1d(noise, chance.between(0.3, 0.9))
@@ -76,3 +78,11 @@ def with_gaps(chance: Chance, views: np.ndarray, angles: np.ndarray) -> np.ndarr
         fan_angles = angles[:, None] + np.linspace(-half_fan, half_fan, bins)
         views[abs(fan_angles) > angles[-1] - half_fan] = np.nan
     return views
+
+
+def _peak(views: np.ndarray) -> float:
+    return abs(views).max() or 1
+
+
+def _saturated(views: np.ndarray, peak: float, amount: float) -> np.ndarray:
+    return views * (1 + amount * (_UNSATURATED - abs(views) / peak))

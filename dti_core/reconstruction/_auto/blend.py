@@ -11,7 +11,7 @@ from .._learned.network import Network
 from .._problem import Problem
 from .._solution import Solution, Watch
 from .._window import Window
-from . import choice, ellipses
+from . import choice
 from .candidates import Candidates, OwnCandidate
 from .choice import Shares
 from .uncertainty import deviation
@@ -50,8 +50,6 @@ class Blender:
             energy.append(problem.scan.misfit(image))
             watch(Solution(image, energy, settings), len(shares))
 
-        if evidence and "ellipses" in shares:
-            evidence["ellipses"] = ellipses.describe(offered.shapes)
         if evidence and offered.level is not None:
             evidence["level"] = offered.level
         doubt = deviation(image, offered) if self.uncertainty else None

@@ -52,12 +52,11 @@ class Candidates:
             self._images[name] = self.problem.image(self._compute(name))
         return self._images[name]
 
-    def on(self, scan: Scan, with_shapes: bool) -> "Candidates":
+    def on(self, scan: Scan, shapes: Ellipses) -> "Candidates":
         """The same candidates from other views. The ellipses are moved, but not sought again.
 
         They serve only to be compared, so TV need not be solved as finely.
         """
-        shapes = self.shapes if with_shapes else Ellipses()
         moved = ellipse_fit.refit(scan, self.problem.nonnegative, shapes)
         multiscale = not self.own  # The user's own candidates are compared with an exact TV.
         return Candidates(self.problem.on(scan), self.network, self.own, multiscale, moved)
@@ -85,7 +84,9 @@ class Candidates:
 
     @cached_property
     def learned(self) -> stages.Estimate:
-        return stages.estimate(self.problem, self.network)
+        if max(self.problem.scan.shape) <= stages.LARGEST_AT_ONCE:
+            return stages.at_once(self.problem, self.network)
+        return stages.refined(self.problem, self.network, self.coarser.learned, self._tv)
 
     @cached_property
     def _tv(self) -> np.ndarray:

@@ -58,10 +58,11 @@ def choose(whole: Candidates, names: Sequence[str]) -> tuple[Shares, dict[str, A
     small, factor = whole, 1
     while max(small.problem.scan.shape) > _LARGEST_TRIAL and not whole.own:
         small, factor = small.coarser, 2 * factor
-    seeks_ellipses = "ellipses" in names
-    names = [name for name in names if _takes_part(name, whole, small)]
+    seeks_ellipses = "ellipses" in names  # on the whole grid, since a coarse one blurs their edges
+    shapes = whole.shapes if seeks_ellipses else ellipses.Ellipses()
+    names = [name for name in names if _takes_part(name, whole)]
     seen, withheld = split(small.problem.scan)
-    trial = small.on(seen, with_shapes=seeks_ellipses)
+    trial = small.on(seen, shapes.magnified(1 / factor))
 
     residuals = np.array([residual(withheld, trial.image(name)) for name in names])
     errors = np.sum(residuals**2, axis=1)
@@ -80,7 +81,7 @@ def choose(whole: Candidates, names: Sequence[str]) -> tuple[Shares, dict[str, A
         "errors": roots,
     }
     if seeks_ellipses:
-        evidence["ellipses"] = ellipses.describe(small.shapes.magnified(factor))
+        evidence["ellipses"] = ellipses.describe(shapes)
     return shares, evidence
 
 
@@ -121,9 +122,9 @@ def _is_in_vacuum(problem: Problem) -> bool:
     return bool(level < _VACUUM * summary.peak and summary.mass > _IN_THE_SHADOW * total)
 
 
-def _takes_part(name: str, whole: Candidates, small: Candidates) -> bool:
+def _takes_part(name: str, whole: Candidates) -> bool:
     if name == "ellipses":
-        return len(small.shapes) > 0
+        return len(whole.shapes) > 0
     if name == "joint":  # It is the dearest, and its own test on a coarse grid is cheap.
         return strength.tried(Window.of(whole.problem)).is_won
     return True

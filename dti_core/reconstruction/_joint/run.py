@@ -57,32 +57,18 @@ class Run:
 
         return _multiscale.windowed(self.window, self._settings(parameters), watch, solve)
 
-    def descend(
-        self, parameters: JointParameters, u: np.ndarray, watch: Watch, only_v: bool = False
-    ) -> Solution:
-        problem, full = self.problem, self.problem.scan.full
-        settings = self._settings(parameters)
-        model = JointModel(
-            full.R,
-            (full.data / problem.scale).astype(np.float32),
-            parameters,
-            lower=problem.bounds.lower,
-            upper=problem.bounds.upper,
-            solver=self.solver,
-            sample_weights=full.weights,
-            regularisers=self.priors,
-        )
+    def descend(self, parameters: JointParameters, u: np.ndarray, watch: Watch) -> Solution:
+        model = self._model(parameters)
 
         def solution(state: descent.Descent) -> Solution:
-            sinogram = state.y.astype(float) * (problem.scale * problem.norm)
-            return Solution(problem.image(state.x), state.energy, settings, state.reason, sinogram)
+            return self._solution(parameters, state.x, state.y, state.energy, state.reason)
 
         def report(state: descent.Descent) -> None:
             watch(solution(state), self.iterations)
 
         last = descent.minimise(
             model.energy,
-            _stay if only_v else model.u_step,
+            model.u_step,
             model.v_step,
             u,
             model.project(u),
@@ -94,6 +80,42 @@ class Run:
         )
         return solution(last)
 
+    def complete(self, parameters: JointParameters, u: np.ndarray, watch: Watch) -> Solution:
+        """One v-step, for an image that is the minimiser already."""
+        model = self._model(parameters)
+        start = model.project(u)
+        v = model.v_step(u, start)
+        energy = np.array([model.energy(u, start), model.energy(u, v)])
+        found = self._solution(parameters, u, v, energy, "settled")
+        watch(found, 1)
+        return found
+
+    def _model(self, parameters: JointParameters) -> JointModel:
+        problem, full = self.problem, self.problem.scan.full
+        return JointModel(
+            full.R,
+            (full.data / problem.scale).astype(np.float32),
+            parameters,
+            lower=problem.bounds.lower,
+            upper=problem.bounds.upper,
+            solver=self.solver,
+            sample_weights=full.weights,
+            regularisers=self.priors,
+        )
+
+    def _solution(
+        self,
+        parameters: JointParameters,
+        u: np.ndarray,
+        v: np.ndarray,
+        energy: np.ndarray,
+        reason: str,
+    ) -> Solution:
+        """In the data's units."""
+        problem = self.problem
+        sinogram = v.astype(float) * (problem.scale * problem.norm)
+        return Solution(problem.image(u), energy, self._settings(parameters), reason, sinogram)
+
     def _settings(self, parameters: JointParameters) -> dict[str, object]:
         return self.problem.settings | {
             "iterations": self.iterations,
@@ -102,10 +124,6 @@ class Run:
             "solver": self.solver,
             "multiscale": self.multiscale,
         }
-
-
-def _stay(u: np.ndarray, v: np.ndarray, tau: float) -> np.ndarray:
-    return u
 
 
 def from_coarse(problem: Problem, parameters: JointParameters) -> np.ndarray:
@@ -118,8 +136,7 @@ def _from_coarse(run: Run, parameters: JointParameters, watch: Watch) -> Solutio
     if not parameters.beta2 and tie_to_data(parameters):
         # The model is then TV's, so from TV's minimiser one v-step completes it.
         u = _tv.from_coarse(replace(problem, weight=parameters.beta1 / tie_to_data(parameters)))
-        found = replace(run, iterations=1).descend(parameters, u, watch, only_v=True)
-        return replace(found, reason="settled")
+        return run.complete(parameters, u, watch)
     if size <= _COARSEST:
         longer = replace(run, iterations=max(run.iterations, ITERATIONS))
         return longer.descend(parameters, _tv.from_coarse(problem), watch)

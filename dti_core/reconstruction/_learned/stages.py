@@ -1,4 +1,4 @@
-"""The learned prior's image: several stages of the `Cascade`, on coarser grids first if need be."""
+"""The learned prior's image: several stages of the `Cascade`, or a last one on a finer grid."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .. import _coarse, _tv
+from .. import _coarse
 from .._problem import Problem
 from .cascade import Cascade
 from .frame import FLIPS, Flip, Frame
@@ -17,7 +17,7 @@ from .network import Answer, Network
 _WEIGHTS = (0.35, 0.9)  # A run with each makes other mistakes, so their mean beats both.
 _FINER_WEIGHT = 0.55
 _STAGES = len(FLIPS) + 1
-_LARGEST_AT_ONCE = 176  # pixels across. The network saw at most 160.
+LARGEST_AT_ONCE = 176  # pixels across. The network saw at most 160.
 _LARGEST_SHOWN = 600  # On a larger grid the guess is only fitted to the data.
 _LAST_ITERATIONS = 50
 
@@ -32,22 +32,23 @@ class Estimate(NamedTuple):
     deviation: np.ndarray  # as the network expects it
 
 
-def estimate(problem: Problem, network: Network) -> Estimate:
-    size = max(problem.scan.shape)
-    if size <= _LARGEST_AT_ONCE:
-        runs = []
-        for part, order in zip(_WEIGHTS, (FLIPS, FLIPS[::-1]), strict=True):
-            cascade = Cascade(replace(problem, weight=part * problem.weight))
-            runs.append(_after_stages(network, cascade, order, FLIPS))
-        return Estimate(*np.mean(runs, axis=0))
+def at_once(problem: Problem, network: Network) -> Estimate:
+    """For a grid of at most `LARGEST_AT_ONCE` pixels across."""
+    runs = []
+    for part, order in zip(_WEIGHTS, (FLIPS, FLIPS[::-1]), strict=True):
+        cascade = Cascade(replace(problem, weight=part * problem.weight))
+        runs.append(_after_stages(network, cascade, order, FLIPS))
+    return Estimate(*np.mean(runs, axis=0))
 
+
+def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray) -> Estimate:
+    """From the estimate on a grid half as fine, and from TV's image in units of the scale."""
     lighter = replace(problem, weight=_FINER_WEIGHT * problem.weight)
-    coarse = estimate(_coarse.with_enough_tv(_coarse.coarser(problem, 2)), network)
     image = _coarse.enlarged(coarse.image, 2, problem.scan.shape, order=3)
     deviation = _coarse.enlarged(coarse.deviation, 2, problem.scan.shape)
-    cascade = Cascade(lighter, _tv.from_coarse(lighter), stage=_STAGES - 1)
+    cascade = Cascade(lighter, tv, stage=_STAGES - 1)
     cascade.fit(image / problem.scale, _LAST_ITERATIONS)
-    if size > _LARGEST_SHOWN:
+    if max(problem.scan.shape) > _LARGEST_SHOWN:
         return Estimate(problem.image(cascade.image), deviation)
     fine = _after_stages(network, cascade, FLIPS[:1], FLIPS[-1:])  # Only the edges need mending.
     # Only on the coarse grid does the network see the object whole, and know what it has guessed.

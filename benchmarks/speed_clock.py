@@ -1,0 +1,23 @@
+"""How the speed benchmarks time a job."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Job = Callable[[], Any]
+
+
+def timed(job: Job) -> tuple[Any, float]:
+    """What one call returns, and its seconds."""
+    start = time.perf_counter()
+    return job(), time.perf_counter() - start
+
+
+def seconds(job: Job, budget: float = 0.2) -> float:
+    """The median time of as many calls as fit in the budget, and at least one."""
+    times: list[float] = []
+    while sum(times) < budget:
+        times.append(timed(job)[1])
+    return float(np.median(times))
