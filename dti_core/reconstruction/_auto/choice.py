@@ -45,6 +45,13 @@ _END_BINS = 2
 _IN_THE_SHADOW = 0.8  # of the views' sum, at least. The rest is a haze around the object.
 _AS_CLOSE = 1.05  # times another candidate's squared error on the seen views
 
+# In two cases the test favours a prior that then does harm, so its share has a limit. Without a
+# wedge, a withheld view is much like its neighbours, and rewards a closer fit to their errors.
+_MOST_WITHOUT_A_WEDGE = {"learned": 0.15, "joint": 0.15}
+# And the network draws false edges in heavy noise, which was rare in its training.
+_MOST_IN_HEAVY_NOISE = {"learned": 0.7}
+_HEAVY_NOISE = 0.07  # of the data's peak
+
 _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 _LARGEST_TRIAL = 200  # pixels across
 
@@ -71,7 +78,7 @@ def choose(whole: Candidates, names: Sequence[str]) -> tuple[Shares, dict[str, A
     belief = _belief(whole.problem, on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
     weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained)
-    shares = _rounded(dict(zip(names, weights, strict=True)))
+    shares = _limited(_rounded(dict(zip(names, weights, strict=True))), whole.problem)
 
     roots = dict(zip(names, (factor * np.sqrt(errors)).tolist(), strict=True))
     evidence = {
@@ -128,6 +135,19 @@ def _takes_part(name: str, whole: Candidates) -> bool:
     if name == "joint":  # It is the dearest, and its own test on a coarse grid is cheap.
         return strength.tried(Window.of(whole.problem)).is_won
     return True
+
+
+def _limited(shares: Shares, problem: Problem) -> Shares:
+    """What a candidate has above its limit goes to TV."""
+    limits: Shares = {}
+    if problem.summary.noise > _HEAVY_NOISE * problem.summary.peak:
+        limits |= _MOST_IN_HEAVY_NOISE
+    if not has_wedge(problem.scan):
+        limits |= _MOST_WITHOUT_A_WEDGE
+    limited = {name: min(share, limits.get(name, 1)) for name, share in shares.items()}
+    if excess := sum(shares.values()) - sum(limited.values()):
+        limited["tv"] = round(limited.get("tv", 0) + excess, 2)
+    return limited
 
 
 def _rounded(shares: Shares) -> Shares:
