@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _priors
 from .._priors import Prior
 from .._solvers.duals import stiffness
-from ..terms import TV_STEP, DataFit, Solver, TotalVariation
+from ..terms import FIT_STEP, TV_STEP, DataFit, Solver, TotalVariation
 from . import _coarse, _multiscale
 from ._problem import Problem, pose
 from ._scan import Scan
@@ -35,7 +35,6 @@ _COARSEST_ITERATIONS = 120
 _ITERATIONS_A_LEVEL = 60
 _SIZE_OF_THE_USUAL_STEP = 96  # pixels. On a larger grid, a change has farther to travel.
 _LONGEST_STEP = 6  # times the usual
-_LONGEST_FOR_THE_FIT = 2.5  # times its stiffness. This limit holds for data with little noise.
 
 
 def tv(
@@ -186,4 +185,4 @@ def long_step(problem: Problem) -> float | None:
     scan = problem.scan
     stretch = np.clip(max(scan.shape) / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
     for_tv = stretch * problem.brightness * TV_STEP / problem.weight
-    return min(for_tv, _LONGEST_FOR_THE_FIT / stiffness(scan.trust, scan.shape))
+    return min(for_tv, FIT_STEP / stiffness(scan.trust, scan.shape))  # if there is little noise

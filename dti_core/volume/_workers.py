@@ -21,7 +21,6 @@ from ._slice import Answer, Task, reconstruct_slice
 _SLICES_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
 _PATIENCE = 1.0  # seconds; on Windows, Ctrl+C cannot break into a wait that has no end
 _READY = b"."
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}  # for the network's products
 _BROKEN_PIPE = (OSError, EOFError, pickle.UnpicklingError)
 
 
@@ -113,7 +112,7 @@ class Process:
     def __init__(self) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-            env=_ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # Ctrl+C is for the parent alone

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import dti_core as dti
+from dti_core._kernels import blas
 from dti_core.reconstruction._learned import network
 
 N = 56
@@ -104,6 +106,43 @@ def test_signed_slabs_gain_too():
 def test_it_does_no_harm_without_a_wedge(step):
     angles = np.arange(0, 180.0, step)
     assert gain(*scan(angles=angles), angles) > -0.3
+
+
+def test_a_closer_fit_to_clean_views_with_no_wedge_earns_little():
+    angles = np.arange(180.0)
+    _, views = scan(angles=angles, noise=0)
+    assert dti.reconstruct(views, angles, "learned").settings["share"] <= 0.15
+
+
+def test_tv_keeps_a_share_in_heavy_noise():
+    truth, views = scan([(1, 2, -1, 19)], noise=0.12)
+    assert dti.reconstruct(views, ARC, "learned").settings["share"] == 0.7
+    assert gain(truth, views) > 0
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_the_bytes_do_not_depend_on_numpys_threads():
+    views, images = scan(width=96)[1], []
+    for threads in 1, 2:
+        with threadpool_limits(threads, "blas"):
+            before = blas_threads()
+            images.append(dti.reconstruct(views, ARC, "learned", share=1).image)
+            assert blas_threads() == before
+    assert np.array_equal(*images)
+
+
+def test_numpys_threads_come_back_only_when_the_last_user_has_left():
+    with threadpool_limits(2, "blas"):
+        before = blas_threads()
+        with pytest.raises(ZeroDivisionError), blas.one_thread:
+            with blas.one_thread:
+                pass
+            assert blas_threads() <= {1}
+            raise ZeroDivisionError
+        assert blas_threads() == before
 
 
 @pytest.mark.parametrize("kind", ["speckle", "chequers"])

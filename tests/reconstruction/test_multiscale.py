@@ -72,6 +72,25 @@ def test_tv_finds_the_image_that_solving_directly_finds(radius):
     assert quick.image.min() >= 0 and quick.image.max() <= 1.01 + 1e-6
 
 
+def measured_disc(folder, name):
+    with np.load(folder / "htc2022" / f"{name}.npz") as file:
+        return file["sinogram"], file["angles"]
+
+
+@pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
+def test_a_narrow_arc_with_little_noise_is_solved_as_well_as_directly(data_folder):
+    scan = measured_disc(data_folder, "tb_30")
+    quick = dti.reconstruct(*scan, "tv")
+    direct = dti.reconstruct(*scan, "tv", multiscale=False)
+    assert quick.converged and distance(quick.image, direct.image) < 0.005
+
+
+@pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
+def test_auto_finds_an_outline_that_the_coarse_grid_blurs(data_folder):
+    result = dti.reconstruct(*measured_disc(data_folder, "ta_30"), "auto", uncertainty=False)
+    assert len(result.evidence["ellipses"]) == 1 and result.settings["blend"]["ellipses"] > 0.5
+
+
 def test_vacuum_beside_a_bright_slice_is_quick_and_right_at_that_slices_scale():
     settings = dti.reconstruct(noisy(disc(25)[1]), ANGLES, "tv").settings
     noise = np.random.default_rng(0).standard_normal((len(ANGLES), N))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._kernels import blas
 from .. import _multiscale
 from .._learned.network import Network
 from .._problem import Problem
@@ -28,9 +29,10 @@ class Blender:
     uncertainty: bool  # whether to estimate it
 
     def solve(self, problem: Problem, watch: Watch) -> Solution:
-        if self.multiscale:
+        with blas.one_thread:  # so that every worker gives a slice the same bytes
+            if not self.multiscale:
+                return self._mean(problem, watch)
             return _multiscale.windowed(Window.of(problem), problem.settings, watch, self._mean)
-        return self._mean(problem, watch)
 
     def _mean(self, problem: Problem, watch: Watch) -> Solution:
         offered = Candidates(problem, self.network, self.own, self.multiscale)
