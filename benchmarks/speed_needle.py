@@ -17,7 +17,7 @@ from speed_clock import timed
 
 import dti_core as dti
 
-SLICES = (120, 152)
+SLICES = (120, 136)
 STEEPEST_SEEN = 60  # degrees
 CROP = slice(64, 192)  # The peers get only the half of the detector that holds the needle.
 SHARPNESS = (0.0, 1.0, 2.0)  # of the peers' priors. The withheld tilts pick the best.
@@ -60,10 +60,10 @@ def ours(block: Block, folder: str) -> Iterator[Run]:
     as_they_are: dict[str, Any] = {"center": R.center, "clean": False, "tilt_axis": "vertical"}
     solve = partial(dti.reconstruct_volume, series, output, overwrite=True, progress=False)
     settings: dict[str, dict[str, Any]] = {
-        "TV, 10 iterations": {"method": "tv", "multiscale": True, "iterations": 10},
-        "TV": {"method": "tv"},
-        "the default": {},
+        f"TV, {count} iterations": {"method": "tv", "multiscale": True, "iterations": count}
+        for count in (20, 40, 80, 160)
     }
+    settings |= {"TV": {"method": "tv"}, "the default": {}}
     for name, options in settings.items():
         _, seconds = timed(partial(solve, **as_they_are, **options))
         predicted = np.stack([R.forward(image)[:, CROP] for image in mrcfile.read(output)], axis=1)
@@ -78,7 +78,7 @@ def svmbir_runs(block: Block, folder: str) -> Iterator[Run]:
     solve = partial(svmbir.recon, views, np.radians(block.angles), stop_threshold=0.0, **common)
     solve(max_iterations=1)  # builds its matrix, which is not counted
     for sharpness in SHARPNESS:
-        for iterations in 3, 10, 30:
+        for iterations in 15, 30, 60, 120:
             volume, seconds = timed(partial(solve, sharpness=sharpness, max_iterations=iterations))
             angles = np.radians(block.withheld_angles)
             predicted = svmbir.project(volume, angles, views.shape[2], **common)
@@ -99,7 +99,7 @@ def mbirjax_runs(block: Block, folder: str) -> Iterator[Run]:
     solve(max_iterations=5)  # compiles, which is not counted
     for sharpness in SHARPNESS:
         model.set_params(sharpness=sharpness)
-        for iterations in 5, 15, 45:
+        for iterations in 5, 10, 20, 40:
             np.random.seed(0)  # noqa: NPY002  (It draws its subsets from NumPy's global generator.)
             (volume, _), seconds = timed(partial(solve, max_iterations=iterations))
             predicted = np.asarray(withheld.forward_project(volume))
