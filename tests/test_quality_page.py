@@ -17,6 +17,27 @@ def test_the_tables_are_those_of_the_saved_scores():
     assert with_tables(page, SAVED) == page
 
 
+@pytest.mark.parametrize(
+    ("part", "method", "mean", "worst"),
+    [
+        ("scans", "auto", 3, -0.3),
+        ("electron", "auto", 1, -0.3),
+        ("scans", "joint", 0, -0.5),
+        ("more-arcs", "joint", 0, -0.5),
+        ("electron", "joint", 0, -0.5),
+    ],
+)
+def test_the_gains_over_tv_on_measured_scans(part, method, mean, worst):
+    gains = [row[method] - row["tv"] for row in SAVED[part].values()]
+    assert np.mean(gains) >= mean and min(gains) >= worst
+
+
+@pytest.mark.parametrize(("arc", "released"), [("90", 0.974), ("60", 0.864), ("30", 0.775)])
+def test_auto_keeps_its_scores_on_the_discs(arc, released):
+    scores = [row["auto"] for name, row in SAVED["discs"].items() if name.endswith(arc)]
+    assert np.mean(scores) >= released
+
+
 @pytest.mark.parametrize("method", ["learned", "auto"])
 def test_the_uncertainty_covers_and_ranks_the_errors(method):
     def mean(score):
