@@ -46,6 +46,7 @@ def subplots(
     """
     engine = layout.PageLayout(hspace=0.07, w_pad=_BESIDE_GRAPH)
     figure = Figure(figsize=(_WIDTH, rows * height), layout=engine)
+    picture.Canvas(figure)  # Otherwise each measuring of a label starts a renderer of its own.
     axes = figure.subplots(rows, columns, **options)
     if options.get("sharey"):  # On a phone each graph may stand alone, so it needs its numbers.
         for ax in figure.axes:

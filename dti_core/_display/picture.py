@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -35,11 +35,22 @@ class Box(NamedTuple):
     bottom: int
 
 
+class Canvas(FigureCanvasAgg):
+    """Its renderers share one parser of mathematics, which remembers the labels that recur."""
+
+    _parser = RendererAgg(1, 1, CSS_DPI).mathtext_parser
+
+    def get_renderer(self) -> RendererAgg:
+        renderer = super().get_renderer()
+        renderer.mathtext_parser = self._parser
+        return renderer
+
+
 def render(figure: Figure, dpi: int, quality: int) -> Picture:
     """Render a figure to WebP and close it. Opaque white keeps it legible in dark themes."""
     plt.close(figure)
     figure.set(dpi=dpi, facecolor="white", frameon=True)
-    canvas = FigureCanvasAgg(figure)
+    canvas = Canvas(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     file = io.BytesIO()
