@@ -1,32 +1,21 @@
 """The parallel-beam X-ray transform."""
 
-import math
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
 from ._kernels import plain, xray
-from ._kernels.threads import share
+from ._kernels.threads import share_range
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 __all__ = ["XRayTransform"]
 
-_VIEWS_PER_TASK = 48  # fixed, so that sums do not depend on the number of threads
-_MOST_TASKS = 8  # for each axis; every task of the adjoint fills an image of its own
 _SAMPLES_WORTH_SHARING = 2_000_000
-
-
-class _Task(NamedTuple):
-    """Some views whose rays all cross the rows (axis 0) or all the columns (axis 1)."""
-
-    axis: int
-    pixels: int  # in one of those lines
-    plan: xray.Plan
 
 
 class XRayTransform:
@@ -72,36 +61,22 @@ class XRayTransform:
         self.center = _checks.number("center", center, signed=True)
         self.sinogram_shape = (len(self.angles), self.n_detectors)
         self._large = self.shape[0] * self.shape[1] * len(self.angles) > _SAMPLES_WORTH_SHARING
+        self._known_plans: dict[np.dtype, list[xray.Plan]] = {}
 
     def forward(self, image: ArrayLike) -> np.ndarray:
         """The sinogram (angle, detector) of an image."""
         image = _checks.array("image", image, self.shape)
-        tasks = self._tasks(image.dtype)
-        axes = {task.axis for task in tasks}
-        lines = {axis: xray.pad(image.T if axis else image) for axis in axes}
         sinogram = np.empty(self.sinogram_shape, image.dtype)
-
-        def fill(task: _Task) -> None:
-            xray.forward(lines[task.axis], task.plan, sinogram)
-
-        share(fill, tasks, self._large)
+        for plan in self._plans(image.dtype):
+            share_range(partial(xray.forward, image, plan, sinogram), len(plan.views), self._large)
         return sinogram
 
     def adjoint(self, sinogram: ArrayLike) -> np.ndarray:
         """The back-projection: the exact transpose of `forward`."""
         views = _checks.array("sinogram", sinogram, self.sinogram_shape)
-
-        tasks = self._tasks(views.dtype)
-        parts = share(lambda task: xray.adjoint(views, task.pixels, task.plan), tasks, self._large)
-
-        sums: dict[int, np.ndarray] = {}  # for each axis
-        for task, lines in zip(tasks, parts, strict=True):
-            if task.axis in sums:
-                sums[task.axis] += lines
-            else:
-                sums[task.axis] = lines
-        image = np.ascontiguousarray(sums[1].T) if 1 in sums else np.zeros(self.shape, views.dtype)
-        image += sums.get(0, 0)
+        image = np.zeros(self.shape, views.dtype)
+        for plan in self._plans(views.dtype):
+            share_range(partial(xray.adjoint, views, plan, image), plan.tiles, self._large)
         return image
 
     def matrix(self) -> "csr_array":
@@ -118,25 +93,15 @@ class XRayTransform:
         columns = self.adjoint(np.ones(self.sinogram_shape, np.float32))
         return float(np.sqrt(rows.max() * columns.max()))
 
-    def _tasks(self, dtype: np.dtype) -> list[_Task]:
-        return self._single_tasks if dtype == np.float32 else self._double_tasks
-
-    @cached_property
-    def _double_tasks(self) -> list[_Task]:
-        """Group the views by the axis whose lines they cross, and into tasks."""
-        s = np.arange(self.n_detectors) - self.center
-        crossings = [plain.crossings(self.shape, angle, s) for angle in self.angles]
-        axes, lengths, X, Y = zip(*crossings, strict=True)
-        tasks = []
-        for axis in sorted(set(axes)):
-            pixels = self.shape[1 - axis]
-            views = np.flatnonzero(np.equal(axes, axis))
-            count = min(_MOST_TASKS, math.ceil(len(views) / _VIEWS_PER_TASK))
-            for group in np.array_split(views, count):
-                rays = (np.array([table[view] for view in group]) for table in (lengths, X, Y))
-                tasks.append(_Task(axis, pixels, xray.plan(group, pixels, *rays)))
-        return tasks
-
-    @cached_property
-    def _single_tasks(self) -> list[_Task]:
-        return [_Task(axis, pixels, plan.single()) for axis, pixels, plan in self._double_tasks]
+    def _plans(self, dtype: np.dtype) -> list[xray.Plan]:
+        """One for the views whose rays cross the rows, and one for those that cross the columns."""
+        if dtype not in self._known_plans:
+            s = np.arange(self.n_detectors) - self.center
+            rays = [plain.crossings(self.shape, angle, s) for angle in self.angles]
+            axes = np.array([view.axis for view in rays])
+            groups = [np.flatnonzero(axes == axis) for axis in np.unique(axes)]
+            self._known_plans[dtype] = [
+                xray.plan(self.shape, views, [rays[view] for view in views], dtype)
+                for views in groups
+            ]
+        return self._known_plans[dtype]

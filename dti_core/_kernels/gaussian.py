@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from . import aligned_empty, kernel
-from .simd import LANES, axpy, load, store, zeros
+from .simd import NARROW, load, store, zeros
 
 _SUMS = 4  # independent sums hide the latency of each
-_BLOCK = _SUMS * LANES
+_BLOCK = _SUMS * NARROW
 
 
 def taps_of(sigma: float) -> np.ndarray:
@@ -30,11 +30,11 @@ def blur(images: np.ndarray, taps: np.ndarray, signs: Sequence[int]) -> np.ndarr
     taps_in_precision[:] = taps
 
     # The stride is no power of two, which would make the rows collide in the cache.
-    stride = -(-columns // _BLOCK) * _BLOCK + LANES
+    stride = -(-columns // _BLOCK) * _BLOCK + NARROW
     tall = aligned_empty((rows + 2 * radius + _SUMS) * stride, dtype).reshape(-1, stride)
     tall[:radius] = tall[radius + rows :] = 0
     line = np.zeros(stride + 2 * radius, dtype)
-    out = np.empty(images.size + _SUMS * columns + LANES, dtype)  # with room to overrun
+    out = np.empty(images.size + _SUMS * columns + NARROW, dtype)  # with room to overrun
     for n, (image, sign) in enumerate(zip(images, signs, strict=True)):
         _along_rows(image, _padding(columns, radius, False), taps_in_precision, line, tall)
         padding = _padding(rows, radius, bool(sign))
@@ -65,18 +65,18 @@ def _along_rows(
         for k in range(2 * radius):
             line[padding[k, 0]] = x[i, padding[k, 1]]
         for j in range(0, columns, _BLOCK):
-            a = b = c = d = zeros(x)
+            a = b = c = d = zeros(x, NARROW)
             for k in range(taps.shape[0]):
                 tap = taps[k]
-                a = axpy(tap, load(line, j + k), a)
-                b = axpy(tap, load(line, j + k + LANES), b)
-                c = axpy(tap, load(line, j + k + 2 * LANES), c)
-                d = axpy(tap, load(line, j + k + 3 * LANES), d)
+                a += tap * load(line, j + k, NARROW)
+                b += tap * load(line, j + k + NARROW, NARROW)
+                c += tap * load(line, j + k + 2 * NARROW, NARROW)
+                d += tap * load(line, j + k + 3 * NARROW, NARROW)
             at = (radius + i) * out.shape[1] + j
             store(out, at, a)
-            store(out, at + LANES, b)
-            store(out, at + 2 * LANES, c)
-            store(out, at + 3 * LANES, d)
+            store(out, at + NARROW, b)
+            store(out, at + 2 * NARROW, c)
+            store(out, at + 3 * NARROW, d)
 
 
 @kernel
@@ -101,14 +101,14 @@ def _down_columns(
             tall[place, j] = factor * tall[source, np.uint64(columns - 1 - j if is_turned else j)]
 
     for i in range(0, rows, _SUMS):
-        for j in range((columns - 1) // LANES * LANES, -1, -LANES):
-            a = b = c = d = zeros(out)
+        for j in range((columns - 1) // NARROW * NARROW, -1, -NARROW):
+            a = b = c = d = zeros(out, NARROW)
             for k in range(taps.shape[0] - (_SUMS - 1)):
-                values = load(tall, (i + k) * stride + j)
-                a = axpy(taps[k + 3], values, a)
-                b = axpy(taps[k + 2], values, b)
-                c = axpy(taps[k + 1], values, c)
-                d = axpy(taps[k], values, d)
+                values = load(tall, (i + k) * stride + j, NARROW)
+                a += taps[k + 3] * values
+                b += taps[k + 2] * values
+                c += taps[k + 1] * values
+                d += taps[k] * values
             at = i * columns + j
             store(out, at, a)
             store(out, at + columns, b)

@@ -1,6 +1,6 @@
 """What each compiled kernel computes, in plain NumPy."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,25 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def crossings(
-    shape: tuple[int, int], angle: float, s: np.ndarray
-) -> tuple[int, float, np.ndarray, np.ndarray]:
-    """Where the rays of one view cross the image's rows (axis 0) or, if flat, its columns (1).
+class Crossings(NamedTuple):
+    """Ray d of a view meets line l of the image at index ``X[d] + Y[l]`` along that line."""
 
-    Returns the axis, a ray's length between two lines, and X and Y such that ray d meets
-    line l at index ``X[d] + Y[l]`` along it.
-    """
+    axis: int  # 0 if the lines are the rows, and 1 if they are the columns
+    length: float  # of a ray, between two lines
+    X: np.ndarray
+    Y: np.ndarray
+
+
+def crossings(shape: tuple[int, int], angle: float, s: np.ndarray) -> Crossings:
+    """Where the rays of one view cross the image's rows or, if they are flat, its columns."""
     t = np.radians(angle % 360)
     cos, sin = round(float(np.cos(t)), 15), round(float(np.sin(t)), 15)  # exact on the axes
     row, column = (shape[0] - 1) / 2, (shape[1] - 1) / 2
     if abs(cos) >= abs(sin) - 1e-12:
-        return 0, 1 / abs(cos), column + s / cos, (np.arange(shape[0]) - row) * sin / cos
-    return 1, 1 / abs(sin), row - s / sin, (np.arange(shape[1]) - column) * cos / sin
+        Y = (np.arange(shape[0]) - row) * sin / cos
+        return Crossings(0, 1 / abs(cos), column + s / cos, Y)
+    Y = (np.arange(shape[1]) - column) * cos / sin
+    return Crossings(1, 1 / abs(sin), row - s / sin, Y)
 
 
 def xray_matrix(shape: tuple[int, int], angles: np.ndarray, s: np.ndarray) -> "csr_array":

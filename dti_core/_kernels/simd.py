@@ -1,82 +1,136 @@
-"""A vector of 16 floats for Numba, which LLVM maps to whatever registers the processor has.
+"""Short vectors of floats for Numba, which LLVM maps to whatever registers the processor has.
 
+They know ``+``, ``-``, ``*`` and ``abs``, and a number on the left of the sign stands for a vector.
 Indices are offsets into an array's memory, and are not checked: callers pad their buffers.
 """
 
+import operator
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-LANES = 16
+NARROW = 16  # lanes. In single precision that is one cache line.
+WIDE = 32
+ADVANCE = WIDE - 2  # from one wide vector to the next, where its ends only serve as neighbours
 
-intrinsic: Any = extending.intrinsic  # what it decorates is called with other arguments
+intrinsic: Any = extending.intrinsic(prefer_literal=True)  # so that a constant can set the lanes
+
+
+def spaced_rows(count: int, length: int, dtype: np.dtype) -> np.ndarray:
+    """Rows of zeros, of at least this length.
+
+    Each is an odd number of narrow vectors. Rows a power of two apart would collide in the cache.
+    """
+    return np.zeros((count, -(-length // WIDE) * WIDE + NARROW), dtype)
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
 
 
 @extending.register_model(_Vector)
 class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         scalar = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(scalar, LANES))
-
-
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    array = signature.args[0]
-    vector = context.get_value_type(_Vector(array.dtype))
-    start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-    return builder.bitcast(start, vector.as_pointer()), vector
+        super().__init__(manager, vector, ir.VectorType(scalar, vector.lanes))
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """``array.flat[index : index + LANES]``"""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, vector = _address(context, builder, signature, args)
-        return builder.load(address, align=1, typ=vector)
-
-    return _Vector(array.dtype)(array, types.intp), build
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """``array.flat[index : index + LANES] = vector``"""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args)[0], align=1)
-
-    return types.void(array, types.intp, _Vector(array.dtype)), build
-
-
-@intrinsic
-def axpy(_: Any, a: Any, x: Any, y: Any) -> Any:
-    """``a * x + y`` for a scalar ``a``"""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        empty = ir.Constant(args[1].type, None)
-        first = builder.insert_element(empty, args[0], cgutils.int32_t(0))
-        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
-        scaled = builder.fmul(
-            builder.shuffle_vector(first, empty, zeros), args[1], "", ["contract"]
-        )
-        return builder.fadd(scaled, args[2], "", ["contract"])
-
-    return x(x.dtype, x, x), build
-
-
-@intrinsic
-def zeros(_: Any, like: Any) -> Any:
+def zeros(_: Any, like: Any, lanes: Any) -> Any:
     """A vector of zeros in the precision of an array."""
-    vector = _Vector(like.dtype)
+    vector = _Vector(like.dtype, lanes.literal_value)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return ir.Constant(context.get_value_type(vector), None)
 
-    return vector(like), build
+    return vector(like, lanes), build
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``array.flat[index : index + lanes]``"""
+    vector = _Vector(array.dtype, lanes.literal_value)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(vector)
+        return builder.load(_address(context, builder, array, args, kind), align=1, typ=kind)
+
+    return vector(array, types.intp, lanes), build
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """``array.flat[index : index + lanes] = vector``"""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, args, args[2].type), align=1)
+
+    return types.void(array, types.intp, _Vector(array.dtype, vector.lanes)), build
+
+
+@intrinsic
+def inner(_: Any, vector: Any, shift: Any) -> Any:
+    """Lane i gets ``vector[i + shift]``, but the first and the last get 0. Shift is -1, 0 or 1."""
+    a_zero = vector.lanes
+    picks = [a_zero, *(i + shift.literal_value for i in range(1, vector.lanes - 1)), a_zero]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], picks)
+
+    return vector(vector, shift), build
+
+
+def _address(context: Any, builder: Any, array: Any, args: Any, kind: Any) -> Any:
+    start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+    return builder.bitcast(start, kind.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, picks: Sequence[int]) -> Any:
+    """Pick lanes from the vector, followed by zeros."""
+    mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(picks)), list(picks))
+    return builder.shuffle_vector(vector, ir.Constant(vector.type, None), mask)
+
+
+def _define(operations: Sequence[Any], instruction: str) -> None:
+    """Let these operators take a vector or a number on the left, and a vector on the right."""
+
+    def result_type(left: Any, right: Any) -> Any:
+        is_ours = isinstance(right, _Vector) and (left == right or isinstance(left, types.Float))
+        return right if is_ours else None
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (left, right), vector = args, signature.return_type
+        if signature.args[0] != vector:
+            number = context.cast(builder, left, signature.args[0], vector.dtype)
+            first = builder.insert_element(right, number, cgutils.int32_t(0))
+            left = _shuffle(builder, first, [0] * vector.lanes)
+        return getattr(builder, instruction)(left, right)
+
+    for operation in operations:
+        extending.type_callable(operation)(lambda context: result_type)
+        extending.lower_builtin(operation, _Vector, _Vector)(build)
+        extending.lower_builtin(operation, types.Float, _Vector)(build)
+
+
+_define([operator.add, operator.iadd], "fadd")
+_define([operator.sub], "fsub")
+_define([operator.mul], "fmul")
+
+
+@extending.type_callable(abs)
+def _type_of_abs(context: Any) -> Any:
+    return lambda vector: vector if isinstance(vector, _Vector) else None
+
+
+@extending.lower_builtin(abs, _Vector)
+def _abs(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    vector, kind = signature.return_type, args[0].type
+    name = f"llvm.fabs.v{vector.lanes}f{vector.dtype.bitwidth}"
+    fabs = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
+    return builder.call(fabs, args)

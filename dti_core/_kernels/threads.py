@@ -74,3 +74,12 @@ def share(
         if not other.cancel():
             other.result()
     return [results[position] for position in range(len(items))]
+
+
+def share_range(function: Callable[[range], None], count: int, worthwhile: bool) -> None:
+    """Call the function on a stretch of ``range(count)`` for each thread.
+
+    What it computes must not depend on where the stretches end.
+    """
+    parts = min(_allowed.get(), count) if worthwhile else 1
+    share(function, [range(count * n // parts, count * (n + 1) // parts) for n in range(parts)])

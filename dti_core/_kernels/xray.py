@@ -1,210 +1,206 @@
 """Joseph's projector without a matrix and without gathers.
 
 Ray d meets line l of the image (a row, or a column for flat rays) at position ``X[d] + Y[l]``, and
-takes the linear interpolant there. Split ``X = i + 1 - g`` and ``Y = k + phase`` into whole and
-fractional parts. A line with ``phase < g`` is read between its pixels ``i + k`` and ``i + k + 1``,
-any other line one pixel further on, and both readings are linear in ``g`` and ``phase``. So add
-the lines in order of phase, each shifted by its ``k``, to two running sums
+takes the linear interpolant there. Split ``X = i - g`` and ``Y = k + phase`` into whole numbers
+and fractions. Then the ray passes pixel ``c = i + k`` at a distance ``t = phase - g``, which lies
+between -1 and 1, and the interpolant is
 
-    C0[i] = sum of line[i + k]        C1[i] = sum of phase * line[i + k].
+    line[c] + t slope[c] + |t| bend[c],
 
-With ``D = g C0 - C1``, the ray's sum is exactly the second difference ``D[i] - 2 D[i+1] + D[i+2]``
-at the moment when the phase passes g, plus ``C0[i+1] + D[i+1] - D[i+2]`` at the end. All the work
-is adding contiguous rows. The adjoint runs the same steps backwards.
+where slope and bend are half the line's central and second differences. The rays of a view are at
+least a pixel apart, so each has an i of its own. Give it lane i of a long vector. Neighbouring
+lanes then read neighbouring pixels, and so all the work is arithmetic on contiguous rows.
+
+The adjoint is the same sum read the other way: a pixel collects y, t y and |t| y from the lanes
+that pass it, and hands the differences of the last two to its neighbours.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from . import aligned_empty, kernel
-from .simd import LANES, axpy, load, store, zeros
+from . import kernel
+from .plain import Crossings
+from .simd import ADVANCE, WIDE, inner, load, spaced_rows, store, zeros
 
-MARGIN = 2 * LANES
-_STRIP = 128  # pixels. A transposed image is copied in strips, which stay in the cache.
+# The work goes by tiles of so many lines, and so many views, which fit the fastest cache.
+_TILE = 32
+_VIEWS_AT_ONCE = 24
+
+_FIRST_LANE = 3  # that reads a pixel. Lane 0 is for the rays that miss the image.
+_MARGIN = _TILE + WIDE + 4  # the most by which a vector overhangs a line
 
 
 class Plan(NamedTuple):
-    """The order of work for some views that cross the same lines. Arrays are (view, step)."""
+    """Some views whose rays all cross the rows (axis 0), or all the columns (axis 1)."""
 
+    axis: int
     views: np.ndarray  # the rows of the sinogram
-    length: np.ndarray  # of a ray, between two lines
-    line: np.ndarray  # lines, by rising phase
-    start: np.ndarray  # where in the sums the line's first pixel lands
-    phase: np.ndarray
-    due: np.ndarray  # how many rays are read before this line is added; and last, all of them
-    ray: np.ndarray  # rays, by rising g
-    at: np.ndarray  # where in the sums the ray reads
-    g: np.ndarray
+    length: np.ndarray  # (view): of a ray, between two lines
+    start: np.ndarray  # (tile, view, line): the lane that reads the line's first pixel
+    phase: np.ndarray  # (tile, view, line)
+    lane: np.ndarray  # (view, ray)
+    g: np.ndarray  # (view, lane)
 
-    def single(self) -> "Plan":
-        """The same plan in single precision."""
-        length, phase, g = (a.astype(np.float32) for a in (self.length, self.phase, self.g))
-        return self._replace(length=length, phase=phase, g=g)
+    @property
+    def tiles(self) -> int:
+        return len(self.start)
 
 
-def plan(views: np.ndarray, pixels: int, length: np.ndarray, X: np.ndarray, Y: np.ndarray) -> Plan:
-    """Sort the lines and rays of each view. ``pixels`` is the length of a line."""
-    k, i = np.floor(Y), np.floor(X)
-    phase, g = Y - k, 1 - (X - i)
-    origin = MARGIN + k.max(axis=1, keepdims=True)
-    # A ray that misses the image reads the zeros at either end of the sums.
-    start, index = origin - k, np.clip(origin + i, 0, pixels + Y.shape[1] + MARGIN + LANES)
-    line, ray = np.argsort(phase, kind="stable"), np.argsort(g, kind="stable")
-    start, phase = (np.take_along_axis(a, line, 1) for a in (start, phase))
-    index, g = (np.take_along_axis(a, ray, 1) for a in (index, g))
-    due = np.full((len(views), Y.shape[1] + 1), X.shape[1])
-    due[:, :-1] = [np.searchsorted(*pair, side="right") for pair in zip(g, phase, strict=True)]
-    line, start, due, ray, index = (np.array(a, "uint32") for a in (line, start, due, ray, index))
-    return Plan(views.astype("uint32"), length, line, start, phase, due, ray, index, g)
+def plan(shape: tuple[int, int], views: np.ndarray, rays: list[Crossings], dtype: np.dtype) -> Plan:
+    """Give a lane to each of the rays of these views."""
+    axes, length, X, Y = (np.array(column) for column in zip(*rays, strict=True))
+    axis = int(axes[0])
+
+    # The whole steps are counted apart from the rest, or rounding might put two rays in one lane.
+    steps = np.sign(X[:, -1:] - X[:, :1]) * np.arange(X.shape[1])
+    i = steps + np.ceil(X[:, :1] + steps * (length[:, None] - 1))
+    k = np.floor(Y)
+    origin = _FIRST_LANE + k.max(axis=1, keepdims=True)
+    start, lane = origin - k, origin + i
+
+    last_lane = int(start.max()) + shape[1 - axis]
+    lane = np.where((lane > 0) & (lane <= last_lane), lane, 0).astype(np.uint32)
+    g = spaced_rows(len(views), last_lane + _MARGIN, dtype)
+    np.put_along_axis(g, lane, i - X, axis=1)
+    start, phase = _by_tile(start).astype(np.uint32), _by_tile(Y - k).astype(dtype)
+    return Plan(axis, views.astype(np.uint32), length.astype(dtype), start, phase, lane, g)
 
 
-def pad(lines: np.ndarray) -> np.ndarray:
-    """The lines, with zeros before and after each."""
-    count, pixels = lines.shape
-    padded = np.zeros((count + 1, MARGIN + pixels), lines.dtype)
-    for first in range(0, pixels, _STRIP):
-        strip = lines[:, first : first + _STRIP]
-        padded[:count, MARGIN + first : MARGIN + first + _STRIP] = strip
-    return padded
+def forward(image: np.ndarray, p: Plan, sinogram: np.ndarray, views: range) -> None:
+    """Fill the rows of ``sinogram`` that belong to some of the plan's views."""
+    tile = spaced_rows(_TILE + 1, _MARGIN + image.shape[1 - p.axis], image.dtype)
+    sums = np.zeros((len(views), p.g.shape[1]), image.dtype)
+    _forward(image, *p, views.start, tile, np.zeros_like(tile), sums, sinogram)
 
 
-def forward(padded: np.ndarray, p: Plan, sinogram: np.ndarray) -> None:
-    """Fill the plan's rows of ``sinogram`` from padded lines."""
-    sums = _sums(p, padded.shape[1] - MARGIN, padded.dtype)
-    _forward(padded, *p, sums, np.empty(sinogram.shape[1], padded.dtype), sinogram)
+def adjoint(sinogram: np.ndarray, p: Plan, image: np.ndarray, tiles: range) -> None:
+    """Spread the plan's rows of ``sinogram`` over some tiles, and add that to ``image``."""
+    tile = spaced_rows(_TILE, image.shape[1 - p.axis] + WIDE, image.dtype)
+    _adjoint(sinogram, *p, tiles.start, tiles.stop, tile, np.zeros_like(p.g), image)
 
 
-def adjoint(sinogram: np.ndarray, pixels: int, p: Plan) -> np.ndarray:
-    """Spread the plan's rows of ``sinogram`` over lines of so many pixels."""
-    count, stride = p.line.shape[1], -(-pixels // LANES) * LANES + LANES
-    lines = aligned_empty(count * stride, sinogram.dtype).reshape(count, stride)
-    lines[:] = 0
-    sums = _sums(p, pixels, sinogram.dtype)
-    _adjoint(sinogram, *p, sums, np.empty(sinogram.shape[1], sinogram.dtype), lines)
-    return lines[:, :pixels]
-
-
-def _sums(p: Plan, pixels: int, dtype: np.dtype) -> np.ndarray:
-    """Room for C0 and C1."""
-    span = (pixels + p.line.shape[1] + 3 * MARGIN) // LANES * LANES
-    return aligned_empty(2 * span, dtype).reshape(2, span)
+def _by_tile(table: np.ndarray) -> np.ndarray:
+    """From (view, line) to (tile, view, line). The last line is repeated to fill its tile."""
+    views, lines = table.shape
+    whole = np.pad(table, [(0, 0), (0, -lines % _TILE)], "edge")
+    return whole.reshape(views, -1, _TILE).swapaxes(0, 1).copy()
 
 
 @kernel
 def _forward(
-    padded: np.ndarray,
+    image: np.ndarray,
+    axis: int,
     views: np.ndarray,
     length: np.ndarray,
-    line: np.ndarray,
     start: np.ndarray,
     phase: np.ndarray,
-    due: np.ndarray,
-    ray: np.ndarray,
-    at: np.ndarray,
+    lane: np.ndarray,
     g: np.ndarray,
+    first_view: int,
+    tile: np.ndarray,
+    bends: np.ndarray,
     sums: np.ndarray,
-    partial: np.ndarray,
     sinogram: np.ndarray,
 ) -> None:
-    lines, rays, stride = line.shape[1], ray.shape[1], padded.shape[1]
-    steps = (stride - MARGIN + 2 * LANES - 2) // LANES
-    C0, C1 = sums[0], sums[1]
-    one, two = np.uint32(1), np.uint32(2)
-    for a in range(views.shape[0]):
-        for first_lane in range(0, 2 * sums.shape[1], LANES):
-            store(sums, first_lane, zeros(sums))
-        done = np.uint64(0)
-        for n in range(lines + 1):
-            while done < due[a, n]:
-                i, share = at[a, done], g[a, done]
-                middle = share * C0[i + one] - C1[i + one]
-                ends = share * (C0[i] + C0[i + two]) - (C1[i] + C1[i + two])
-                partial[done] = ends - middle - middle
-                done += one
-            if n < lines:
-                place, fraction = np.int64(start[a, n]), phase[a, n]
-                source = MARGIN + np.int64(line[a, n]) * stride - place
-                first = place // LANES * LANES
-                for step in range(steps):
-                    j = first + step * LANES
-                    values = load(padded, source + j)
-                    store(C0, j, axpy(1, values, load(C0, j)))
-                    store(C1, j, axpy(fraction, values, load(C1, j)))
-        view, between_lines = views[a], length[a]
-        for d in range(rays):
-            i, share = at[a, d] + one, g[a, d]
-            last = C0[i] + share * (C0[i] - C0[i + one]) - (C1[i] - C1[i + one])
-            sinogram[view, ray[a, d]] = between_lines * (partial[d] + last)
+    """The slopes are not stored, since their sum is the slope of the sum."""
+    lines, pixels = image.shape[axis], image.shape[1 - axis]
+    count, span = sums.shape
+    stride = tile.shape[1]
+    for top in range(0, lines, _TILE):
+        height, which = min(_TILE, lines - top), np.uint64(top // _TILE)
+        if axis:
+            for j in range(pixels):
+                for n in range(height):
+                    tile[n, np.uint64(_MARGIN + j)] = image[j, np.uint64(top + n)]
+        else:
+            for n in range(height):
+                for j in range(pixels):
+                    tile[n, np.uint64(_MARGIN + j)] = image[np.uint64(top + n), j]
+        for c in range(1, height * stride, WIDE):
+            sides = load(tile, c - 1, WIDE) + load(tile, c + 1, WIDE)
+            store(bends, c, 0.5 * sides - load(tile, c, WIDE))
+
+        for group in range(0, count, _VIEWS_AT_ONCE):
+            for offset in range(0, pixels + 2 + height, ADVANCE):
+                for a in range(group, min(group + _VIEWS_AT_ONCE, count)):
+                    view = np.uint64(first_view + a)
+                    at_top = np.int64(start[which, view, 0])
+                    at_bottom = np.int64(start[which, view, _TILE - 1])
+                    first = min(at_top, at_bottom) - 2 + offset  # the vector's first lane
+                    if first >= at_top + pixels and first >= at_bottom + pixels:
+                        continue
+                    gs = load(g, (first_view + a) * span + first, WIDE)
+                    total = by_phase = bent = zeros(g, WIDE)
+                    for n in range(height):
+                        c = n * stride + _MARGIN + first - np.int64(start[which, view, n])
+                        values, fraction = load(tile, c, WIDE), phase[which, view, n]
+                        total += values
+                        by_phase += fraction * values
+                        bent += abs(fraction - gs) * load(bends, c, WIDE)
+                    to_the_right = inner(by_phase, 1) - gs * inner(total, 1)
+                    to_the_left = inner(by_phase, -1) - gs * inner(total, -1)
+                    added = inner(total + bent, 0) + 0.5 * (to_the_right - to_the_left)
+                    store(sums, a * span + first, load(sums, a * span + first, WIDE) + added)
+
+    for a in range(count):
+        view = np.uint64(first_view + a)
+        row, between_lines = views[view], length[view]
+        for d in range(lane.shape[1]):
+            sinogram[row, d] = between_lines * sums[a, lane[view, d]]
 
 
 @kernel
 def _adjoint(
     sinogram: np.ndarray,
+    axis: int,
     views: np.ndarray,
     length: np.ndarray,
-    line: np.ndarray,
     start: np.ndarray,
     phase: np.ndarray,
-    due: np.ndarray,
-    ray: np.ndarray,
-    at: np.ndarray,
+    lane: np.ndarray,
     g: np.ndarray,
-    sums: np.ndarray,
-    values: np.ndarray,
-    out: np.ndarray,
+    first_tile: int,
+    end_tile: int,
+    tile: np.ndarray,
+    y: np.ndarray,
+    image: np.ndarray,
 ) -> None:
-    lines, rays, stride = line.shape[1], ray.shape[1], out.shape[1]
-    C0, C1 = sums[0], sums[1]
-    one, two = np.uint32(1), np.uint32(2)
-    for a in range(views.shape[0]):
-        for first_lane in range(0, 2 * sums.shape[1], LANES):
-            store(sums, first_lane, zeros(sums))
-        view, between_lines = views[a], length[a]
-        for d in range(rays):
-            i, y = at[a, d] + one, between_lines * sinogram[view, ray[a, d]]
-            gy = g[a, d] * y
-            values[d] = y
-            C0[i] += y + gy
-            C0[i + one] -= gy
-            C1[i] -= y
-            C1[i + one] += y
-        left = np.uint64(rays)
-        for n in range(lines - 1, -1, -1):
-            while left > due[a, n]:
-                left -= one
-                i, y = at[a, left], values[left]
-                gy = g[a, left] * y
-                C0[i] += gy
-                C0[i + one] -= gy + gy
-                C0[i + two] += gy
-                C1[i] -= y
-                C1[i + one] += y + y
-                C1[i + two] -= y
-            place, fraction = np.int64(start[a, n]), phase[a, n]
-            target = np.int64(line[a, n]) * stride
-            for step in range(stride // LANES - 1):  # The last vector only spaces the lines out.
-                j = step * LANES
-                total = axpy(1, load(C0, place + j), load(out, target + j))
-                store(out, target + j, axpy(fraction, load(C1, place + j), total))
+    """Pixel j of a line is at place j + 1 in the tile, so that each has two neighbours."""
+    lines, pixels = image.shape[axis], image.shape[1 - axis]
+    count, span = y.shape
+    stride = tile.shape[1]
+    for a in range(count):
+        row, between_lines = views[a], length[a]
+        for d in range(lane.shape[1]):
+            y[a, lane[a, d]] = between_lines * sinogram[row, d]
 
+    for top in range(first_tile * _TILE, end_tile * _TILE, _TILE):
+        height, which = min(_TILE, lines - top), np.uint64(top // _TILE)
+        for at in range(0, _TILE * stride, WIDE):
+            store(tile, at, zeros(tile, WIDE))
 
-@kernel
-def kaczmarz(
-    lines: np.ndarray, length: float, X: np.ndarray, Y: np.ndarray, view: np.ndarray, relax: float
-) -> None:
-    """Project ``lines`` towards each ray's equation in turn. Grazing rays are damped."""
-    count, pixels = lines.shape
-    for d in range(len(X)):
-        total = norm = step = 0.0
-        for update in range(0 if np.isnan(view[d]) else 2):
-            for n in range(count):
-                position = X[d] + Y[n]
-                near = int(np.floor(position))
-                for j in range(max(near, 0), min(near + 2, pixels)):
-                    weight = length * (1 - abs(position - j))
-                    if update:
-                        lines[n, j] += step * weight
-                    else:
-                        total, norm = total + weight * lines[n, j], norm + weight * weight
-            step = relax * (view[d] - total) / max(norm, 1.0)
+        for group in range(0, count, _VIEWS_AT_ONCE):
+            for j in range(0, pixels, ADVANCE):
+                for n in range(height):
+                    total = sloped = bent = zeros(y, WIDE)
+                    for a in range(group, min(group + _VIEWS_AT_ONCE, count)):
+                        view = np.uint64(a)
+                        at = a * span + np.int64(start[which, view, n]) + j - 1
+                        values = load(y, at, WIDE)
+                        t = phase[which, view, n] - load(g, at, WIDE)
+                        total += values
+                        sloped += t * values
+                        bent += abs(t) * values
+                    from_neighbours = inner(bent + sloped, -1) + inner(bent - sloped, 1)
+                    added = inner(total - bent, 0) + 0.5 * from_neighbours
+                    store(tile, n * stride + j, load(tile, n * stride + j, WIDE) + added)
+
+        if axis:
+            for j in range(pixels):
+                for n in range(height):
+                    image[j, np.uint64(top + n)] += tile[n, j + 1]
+        else:
+            for n in range(height):
+                for j in range(pixels):
+                    image[np.uint64(top + n), j] += tile[n, j + 1]

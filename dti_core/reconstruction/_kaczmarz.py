@@ -3,7 +3,8 @@
 import numpy as np
 
 from .. import _checks
-from .._kernels import plain, xray
+from .._kernels import plain
+from .._kernels.kaczmarz import sweep
 from ._scan import Scan
 from ._solution import Solution, Watch, reason
 
@@ -37,7 +38,7 @@ def kaczmarz(
         u = u.copy()
         for view in order:
             axis, length, X, Y = plain.crossings(scan.shape, scan.angles[view], s)
-            xray.kaczmarz(u.T if axis else u, length, X, Y, scan.data[view], relaxation)
+            sweep(u.T if axis else u, length, X, Y, scan.data[view], relaxation)
             if nonnegative:
                 np.maximum(u, 0, out=u)
         energy.append(scan.misfit(u))

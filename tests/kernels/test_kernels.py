@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import dti_core as dti
-from dti_core._kernels import filters, gaussian, pdhg, plain, threads, xray
+from dti_core._kernels import filters, gaussian, kaczmarz, pdhg, plain, threads
 
 
 @pytest.fixture(params=[(1, 1), (2, 2), (5, 3), (1, 9), (9, 1), (12, 64), (7, 133)], ids=str)
@@ -78,7 +78,7 @@ def test_kaczmarz(angle):
     u, view = rng.random(R.shape), np.where(np.arange(15) == 6, np.nan, rng.random(15))
     expected = plain.kaczmarz(u.ravel(), R.matrix().toarray(), view, 0.8)
     axis, *rays = plain.crossings(R.shape, angle, np.arange(15) - 7.0)
-    xray.kaczmarz(u.T if axis else u, *rays, view, 0.8)
+    kaczmarz.sweep(u.T if axis else u, *rays, view, 0.8)
     same(u.ravel(), expected)
 
 
