@@ -21,7 +21,7 @@ import speed_jobs
 import speed_needle
 import speed_peers as peers
 import volume
-from speed_clock import Job, seconds
+from speed_clock import Job, seconds, timed
 
 import dti_core as dti
 from dti_core import convex
@@ -175,17 +175,18 @@ def memory() -> None:
         "joint at 1024, at full strength": large + "parameters={}, multiscale=True)",
         "auto at 1024": large + "method='auto')",
     }.items():
-        start = time.perf_counter()
-        used = in_new_process(f"import dti_core as dti; {job}; {peak}")
+        used, took = timed(partial(in_new_process, f"import dti_core as dti; {job}; {peak}"))
         megabytes = used / 1e6 * (1024 if sys.platform == "linux" else 1)
-        print(f"{name}: {megabytes:.0f} MB, {time.perf_counter() - start:.0f} s", flush=True)
+        print(f"{name}: {megabytes:.0f} MB, {took:.0f} s", flush=True)
 
 
 def start_up() -> None:
-    timed = "from time import time; t = time(); import dti_core as dti; {}; print(time() - t)"
-    first = timed.format("dti.reconstruct([[0, 1, 2, 0], [0, 2, 1, 0]], [0, 30], iterations=1)")
-    print(f"import dti_core: {in_new_process(timed.format('pass')):.3f} s")
-    print(f"import, and load reconstruct: {in_new_process(timed.format('dti.reconstruct')):.2f} s")
+    clocked = "from time import time; t = time(); import dti_core as dti; {}; print(time() - t)"
+    first = clocked.format("dti.reconstruct([[0, 1, 2, 0], [0, 2, 1, 0]], [0, 30], iterations=1)")
+    print(f"import dti_core: {in_new_process(clocked.format('pass')):.3f} s")
+    print(
+        f"import, and load reconstruct: {in_new_process(clocked.format('dti.reconstruct')):.2f} s"
+    )
     with tempfile.TemporaryDirectory() as folder:
         cold, warm = (in_new_process(first, NUMBA_CACHE_DIR=folder) for _ in range(2))
     print(f"import and a tiny joint reconstruction: {cold:.1f} s compiling, {warm:.1f} s cached")

@@ -4,8 +4,10 @@ Each time is the whole of `reconstruct_volume`, from preparing to the finished f
 """
 
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
+
+from speed_clock import timed
 
 import dti_core as dti
 
@@ -19,8 +21,7 @@ def main() -> float:
     seconds = {}
     with tempfile.TemporaryDirectory() as folder:
 
-        def run(name: str, workers: int, slices: int) -> float:
-            start = time.perf_counter()
+        def run(name: str, workers: int, slices: int) -> None:
             dti.reconstruct_volume(
                 series,
                 Path(folder, f"{name}.mrc"),
@@ -29,11 +30,10 @@ def main() -> float:
                 workers=workers,
                 progress=False,
             )
-            return time.perf_counter() - start
 
         run("compile", 2, 1)
         for workers in 1, 2:
-            seconds[workers] = run(str(workers), workers, SLICES)
+            _, seconds[workers] = timed(partial(run, str(workers), workers, SLICES))
             print(f"{workers} worker(s): {seconds[workers]:.1f} s for {SLICES} slices")
         same = Path(folder, "1.mrc").read_bytes() == Path(folder, "2.mrc").read_bytes()
     ratio = seconds[1] / seconds[2]

@@ -26,7 +26,7 @@ __all__ = ["Bounds", "DataFit", "Linear", "Proximal", "Regulariser", "Solver", "
 
 # The quickest steps for the image, found by trial on phantoms of height about 1.
 TV_STEP = 0.01  # times the weight of TV
-FIT_STEP = 5.0  # times the `stiffness` of the fit
+_FIT_STEP = 5.0  # times the `stiffness` of the fit
 
 _GRADIENT_NORM_SQUARED = 8
 _POWER_ITERATIONS = 30  # the largest eigenvalues of differences lie close together
@@ -97,7 +97,7 @@ class DataFit(DualTerm):
         _checks.finite("weights", self.weights)
 
     def largest_step(self, space: Space) -> float:
-        return FIT_STEP / stiffness(self.weights, space.image_shape)
+        return _FIT_STEP / stiffness(self.weights, space.image_shape)
 
     def dual(self, space: Space, budget: float, old: FitDual | None) -> FitDual:
         data = space.array("data", self.data)

@@ -48,6 +48,23 @@ def test_adjoint_and_matrix_for_any_geometry(seed):
         np.testing.assert_allclose(back.ravel(), matrix.T @ y.ravel(), rtol=0, atol=error)
 
 
+@pytest.mark.parametrize("nudge", [-1e-13, -4e-15, 0, 4e-15, 1e-13])
+def test_rays_that_pass_within_rounding_of_the_pixels_centres(nudge):
+    tiny = np.array([0, 1e-12, 1e-9, 2e-6, 1e-5, -3e-6])
+    R = dti.XRayTransform((40, 40), np.add.outer([0, 45, 90, 180], tiny).ravel(), 70, 34.5 + nudge)
+    rng, matrix = np.random.default_rng(0), R.matrix()
+    u, y = rng.random(R.shape), rng.random(R.sinogram_shape)
+    np.testing.assert_allclose(R.forward(u).ravel(), matrix @ u.ravel(), rtol=0, atol=1e-11)
+    np.testing.assert_allclose(R.adjoint(y).ravel(), matrix.T @ y.ravel(), rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("center", [-1e60, -500, 500])
+def test_a_detector_that_misses_the_image_sees_nothing(center):
+    R = dti.XRayTransform((33, 20), range(0, 180, 15), 9, center)
+    assert not R.forward(np.ones(R.shape, np.float32)).any()
+    assert not R.adjoint(np.ones(R.sinogram_shape, np.float32)).any()
+
+
 @pytest.mark.parametrize("size", [6, 7])
 def test_one_pixel_lands_where_the_convention_says(size):
     image = np.zeros((size, size), int)

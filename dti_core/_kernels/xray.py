@@ -60,9 +60,10 @@ def plan(shape: tuple[int, int], views: np.ndarray, rays: list[Crossings], dtype
     start, lane = origin - k, origin + i
 
     last_lane = int(start.max()) + shape[1 - axis]
-    lane = np.where((lane > 0) & (lane <= last_lane), lane, 0).astype(np.uint32)
+    hits = (lane > 0) & (lane <= last_lane)
+    lane = np.where(hits, lane, 0).astype(np.uint32)
     g = spaced_rows(len(views), last_lane + _MARGIN, dtype)
-    np.put_along_axis(g, lane, i - X, axis=1)
+    np.put_along_axis(g, lane, hits * (i - X), axis=1)
     start, phase = _by_tile(start).astype(np.uint32), _by_tile(Y - k).astype(dtype)
     return Plan(axis, views.astype(np.uint32), length.astype(dtype), start, phase, lane, g)
 
@@ -71,13 +72,13 @@ def forward(image: np.ndarray, p: Plan, sinogram: np.ndarray, views: range) -> N
     """Fill the rows of ``sinogram`` that belong to some of the plan's views."""
     tile = spaced_rows(_TILE + 1, _MARGIN + image.shape[1 - p.axis], image.dtype)
     sums = np.zeros((len(views), p.g.shape[1]), image.dtype)
-    _forward(image, *p, views.start, tile, np.zeros_like(tile), sums, sinogram)
+    _forward(image, *p, views.start, tile, tile.copy(), sums, sinogram)
 
 
 def adjoint(sinogram: np.ndarray, p: Plan, image: np.ndarray, tiles: range) -> None:
     """Spread the plan's rows of ``sinogram`` over some tiles, and add that to ``image``."""
     tile = spaced_rows(_TILE, image.shape[1 - p.axis] + WIDE, image.dtype)
-    _adjoint(sinogram, *p, tiles.start, tiles.stop, tile, np.zeros_like(p.g), image)
+    _adjoint(sinogram, *p, tiles.start, tiles.stop, tile, np.zeros(p.g.shape, image.dtype), image)
 
 
 def _by_tile(table: np.ndarray) -> np.ndarray:

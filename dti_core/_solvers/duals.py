@@ -85,7 +85,8 @@ class FitDual:
 
     def _filter(self, sinogram: np.ndarray, response: np.ndarray) -> np.ndarray:
         spectrum = fft.rfft(sinogram, self._length)
-        spectrum *= response
+        parts = spectrum.view(response.dtype)  # real and imaginary, by turns
+        parts *= response.repeat(2)
         return fft.irfft(spectrum, self._length, overwrite_x=True)[:, : sinogram.shape[1]]
 
 

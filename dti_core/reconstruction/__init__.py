@@ -197,8 +197,8 @@ def reconstruct(
         multiscale, the joint model runs 50 on the coarsest grid, and this many (8) on the finest.
     tolerance : float
         TV: the relative duality gap to reach (1e-3; with multiscale 2e-2, or less in a window
-        under 400 pixels). Joint: the relative fall in energy an iteration below which to stop
-        (5e-5).
+        under 400 pixels and for an arc under 60 degrees). Joint: the relative fall in energy an
+        iteration below which to stop (5e-5).
     nonnegative : bool
         All but FBP: keep the image at or above 0 (the default). False allows signed images.
     relaxation : float

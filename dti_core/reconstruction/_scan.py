@@ -16,7 +16,7 @@ _NUDGE = 0.01  # keeps a half from being rounded up or down by chance
 
 # A volume's slices, and auto's candidates, ask for the same few transforms again and again.
 _remembered_transform = lru_cache(maxsize=16)(XRayTransform)
-_SMALL_PLAN = 60_000  # samples, for which a transform holds about 3 MB
+_SMALL_PLAN = 60_000  # samples, for which a transform holds about 1 MB
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,16 @@ class Scan:
     def gaps(self) -> np.ndarray:
         """From each view to the next, round the half turn."""
         return np.diff(self.angles, append=self.angles[0] + 180)
+
+    @property
+    def wedge(self) -> float:
+        """The widest gap, in degrees."""
+        return float(self.gaps.max())
+
+    @property
+    def arc(self) -> float:
+        """The rest of the half turn."""
+        return 180 - self.wedge
 
     @cached_property
     def spacing(self) -> float:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _priors
 from .._priors import Prior
-from .._solvers.duals import stiffness
-from ..terms import FIT_STEP, TV_STEP, DataFit, Solver, TotalVariation
+from .._solvers.pdhg import Space
+from ..terms import TV_STEP, DataFit, Solver, TotalVariation
 from . import _coarse, _multiscale
 from ._problem import Problem, pose
 from ._scan import Scan
@@ -134,7 +134,7 @@ def _tightening(problem: Problem) -> float:
     """Under 1 in a small window, and for a narrow arc, whose images differ little in energy."""
     scan = problem.scan
     of_size = min(1, max(scan.shape) / _SIZE_OF_THE_LOOSE_GAP)
-    of_arc = ((180 - scan.gaps.max()) / _NARROW_ARC) ** 2
+    of_arc = (scan.arc / _NARROW_ARC) ** 2
     return of_size * float(np.clip(of_arc, _TIGHTEST_FOR_AN_ARC, 1))
 
 
@@ -185,4 +185,5 @@ def long_step(problem: Problem) -> float | None:
     scan = problem.scan
     stretch = np.clip(max(scan.shape) / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
     for_tv = stretch * problem.brightness * TV_STEP / problem.weight
-    return min(for_tv, FIT_STEP / stiffness(scan.trust, scan.shape))  # if there is little noise
+    for_the_fit = problem.fit().largest_step(Space.of_images(np.empty(scan.shape)))
+    return min(for_tv, for_the_fit)  # The second is the smaller if there is little noise.

@@ -17,7 +17,7 @@ def can_test(scan: Scan) -> bool:
 
 
 def has_wedge(scan: Scan) -> bool:
-    return bool(scan.gaps.max() >= max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * scan.spacing))
+    return scan.wedge >= max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * scan.spacing)
 
 
 def split(scan: Scan) -> tuple[Scan, Scan]:

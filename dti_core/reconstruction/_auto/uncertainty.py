@@ -39,5 +39,5 @@ def _misplacement(image: np.ndarray, scan: Scan) -> np.ndarray:
     slope = np.hypot(down, right)
     normal = np.degrees(np.arctan2(-down, right))
     from_the_wedge = abs((normal - scan.middle_of_the_wedge + 90) % 180 - 90)
-    unseen = ndimage.gaussian_filter(slope * (from_the_wedge < scan.gaps.max() / 2), _BLUR)
+    unseen = ndimage.gaussian_filter(slope * (from_the_wedge < scan.wedge / 2), _BLUR)
     return np.hypot(_SEEN_EDGE * slope, _UNSEEN_EDGE * unseen)

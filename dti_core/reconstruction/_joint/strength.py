@@ -112,7 +112,7 @@ def tried(window: Window) -> Trial:
 
     error = _withheld.mean_squared_error
     return Trial(
-        wedge=float(problem.scan.gaps.max()),
+        wedge=problem.scan.wedge,
         variety=_variety(problem.scan),
         withheld_angles=withheld.angles.tolist(),
         tv_withheld=error(withheld, tv),

@@ -55,8 +55,7 @@ class Cascade:
     def numbers(self) -> np.ndarray:
         """What the network is told. The last is always 1, which shows it where the image ends."""
         scan = self.problem.scan
-        arc = 180 - scan.gaps.max()
-        width = (arc - _USUAL_ARC) / _ARC_SPREAD
+        width = (scan.arc - _USUAL_ARC) / _ARC_SPREAD
         earliness = 1 / (1 + self.stage)
         return np.array([width, earliness, not self.problem.nonnegative, 1], np.float32)
 

@@ -1,0 +1,60 @@
+"""Compiled vectors do not check their indices. So run those kernels as Python, with checks."""
+
+import numpy as np
+import pytest
+
+import dti_core as dti
+from dti_core._kernels import gaussian, plain, xray
+
+
+def load(array, index, lanes):
+    assert 0 <= index <= array.size - lanes
+    return array.ravel()[index : index + lanes].copy()
+
+
+def store(array, index, vector):
+    assert 0 <= index <= array.size - len(vector) and array.flags.c_contiguous
+    array.ravel()[index : index + len(vector)] = vector
+
+
+def inner(vector, shift):
+    return np.r_[0, vector[1 + shift : len(vector) - 1 + shift], 0]
+
+
+class Vector(np.ndarray):
+    def __iadd__(self, other):
+        return self + other  # A compiled vector is a value, so several sums may start from one.
+
+
+def zeros(like, lanes):
+    return np.zeros(lanes, like.dtype).view(Vector)
+
+
+@pytest.fixture(autouse=True)
+def checked(monkeypatch):
+    for module in gaussian, xray:
+        for name, value in list(vars(module).items()):
+            if hasattr(value, "py_func"):
+                monkeypatch.setattr(module, name, value.py_func)
+        for function in load, store, inner, zeros:
+            monkeypatch.setattr(module, function.__name__, function, raising=False)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value", "ignore:overflow")  # in lanes that are dropped
+@pytest.mark.parametrize("sigma", [0.5, 4])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 17), (5, 64), (6, 65)], ids=str)
+def test_the_blur_stays_within_its_arrays(shape, sigma):
+    images, taps = np.random.default_rng(0).random((2, *shape)), gaussian.taps_of(sigma)
+    expected = [plain.blur(image, taps, -1) for image in images]
+    np.testing.assert_allclose(gaussian.blur(images, taps, [-1, -1]), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "shape", [(1, 1), (1, 60), (28, 29), (30, 32), (31, 33), (61, 64), (65, 2)], ids=str
+)
+def test_the_projector_stays_within_its_arrays(shape):
+    R = dti.XRayTransform(shape, [0, 20, 45, 45.001, 90, 134.999, 135, 225])
+    rng, matrix = np.random.default_rng(0), R.matrix()
+    u, y = rng.random(shape), rng.random(R.sinogram_shape)
+    np.testing.assert_allclose(R.forward(u).ravel(), matrix @ u.ravel(), atol=1e-11)
+    np.testing.assert_allclose(R.adjoint(y).ravel(), matrix.T @ y.ravel(), atol=1e-11)
