@@ -1,6 +1,7 @@
 """The parallel-beam X-ray transform."""
 
-from functools import cached_property, partial
+import operator
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._kernels import plain, xray
-from ._kernels.threads import share_range
+from ._kernels.threads import Loop, share_loops
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 __all__ = ["XRayTransform"]
 
-_SAMPLES_WORTH_SHARING = 2_000_000
+_SAMPLES_WORTH_SHARING = 4_000_000
 
 
 class XRayTransform:
@@ -67,17 +68,24 @@ class XRayTransform:
         """The sinogram (angle, detector) of an image."""
         image = _checks.array("image", image, self.shape)
         sinogram = np.empty(self.sinogram_shape, image.dtype)
-        for plan in self._plans(image.dtype):
-            share_range(partial(xray.forward, image, plan, sinogram), len(plan.views), self._large)
+        loops = [
+            Loop(partial(xray.forward, image, plan, sinogram), len(plan.views), len(plan.views))
+            for plan in self._plans(image.dtype)
+        ]
+        share_loops(loops, self._large)
         return sinogram
 
     def adjoint(self, sinogram: ArrayLike) -> np.ndarray:
         """The back-projection: the exact transpose of `forward`."""
         views = _checks.array("sinogram", sinogram, self.sinogram_shape)
-        image = np.zeros(self.shape, views.dtype)
-        for plan in self._plans(views.dtype):
-            share_range(partial(xray.adjoint, views, plan, image), plan.tiles, self._large)
-        return image
+        plans = self._plans(views.dtype)
+        images = [np.empty(self.shape, views.dtype) for _ in plans]
+        loops = [
+            Loop(partial(xray.adjoint, views, plan, image), plan.tiles, len(plan.views))
+            for plan, image in zip(plans, images, strict=True)
+        ]
+        share_loops(loops, self._large)
+        return reduce(operator.iadd, images)
 
     def matrix(self) -> "csr_array":
         """The sparse matrix that takes ``image.ravel()`` to ``sinogram.ravel()``.

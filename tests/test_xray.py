@@ -87,7 +87,7 @@ def test_the_papers_normalisation():
 
 def test_threads_do_not_change_a_bit(monkeypatch):
     monkeypatch.setattr(threads, "_CORES", 3)
-    R = dti.XRayTransform((128, 128), np.arange(180))
+    R = dti.XRayTransform((200, 170), np.arange(-70, 71))
     u, results = np.random.default_rng(2).random(R.shape, np.float32), []
     for count in (1, 2, 3):
         with threads.limit_threads(count):

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numba
 
@@ -76,10 +76,26 @@ def share(
     return [results[position] for position in range(len(items))]
 
 
-def share_range(function: Callable[[range], None], count: int, worthwhile: bool) -> None:
-    """Call the function on a stretch of ``range(count)`` for each thread.
+class Loop(NamedTuple):
+    """Work that can be cut anywhere: ``body`` takes any stretch of ``range(steps)``."""
 
-    What it computes must not depend on where the stretches end.
-    """
-    parts = min(_allowed.get(), count) if worthwhile else 1
-    share(function, [range(count * n // parts, count * (n + 1) // parts) for n in range(parts)])
+    body: Callable[[range], None]
+    steps: int
+    cost: float  # of all the steps, beside the other loops'
+
+
+def share_loops(loops: Sequence[Loop], worthwhile: bool) -> None:
+    """Lay the loops end to end, and give each thread one stretch, so that it wakes only once."""
+    threads = _allowed.get() if worthwhile else 1
+    cost_of_a_stretch = sum(loop.cost for loop in loops) / threads
+
+    def work(thread: int) -> None:
+        before = 0.0
+        for body, steps, cost in loops:
+            fractions = ((n * cost_of_a_stretch - before) / cost for n in (thread, thread + 1))
+            stretch = range(*(round(steps * min(max(part, 0), 1)) for part in fractions))
+            if stretch:
+                body(stretch)
+            before += cost
+
+    share(work, range(threads))

@@ -76,7 +76,7 @@ def forward(image: np.ndarray, p: Plan, sinogram: np.ndarray, views: range) -> N
 
 
 def adjoint(sinogram: np.ndarray, p: Plan, image: np.ndarray, tiles: range) -> None:
-    """Spread the plan's rows of ``sinogram`` over some tiles, and add that to ``image``."""
+    """Spread the plan's rows of ``sinogram`` over some tiles of ``image``, which are overwritten."""
     tile = spaced_rows(_TILE, image.shape[1 - p.axis] + WIDE, image.dtype)
     _adjoint(sinogram, *p, tiles.start, tiles.stop, tile, np.zeros(p.g.shape, image.dtype), image)
 
@@ -200,8 +200,8 @@ def _adjoint(
         if axis:
             for j in range(pixels):
                 for n in range(height):
-                    image[j, np.uint64(top + n)] += tile[n, j + 1]
+                    image[j, np.uint64(top + n)] = tile[n, j + 1]
         else:
             for n in range(height):
                 for j in range(pixels):
-                    image[np.uint64(top + n), j] += tile[n, j + 1]
+                    image[np.uint64(top + n), j] = tile[n, j + 1]

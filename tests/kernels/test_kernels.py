@@ -96,6 +96,18 @@ def test_sharing_keeps_order_nests_and_passes_errors_on(monkeypatch):
         threads.share(lambda a: 1 / a, [3, 2, 1, 0])
 
 
+@pytest.mark.parametrize("count", [1, 2, 3, 7])
+def test_shared_loops_take_each_step_once(monkeypatch, count):
+    monkeypatch.setattr(threads, "_CORES", count)
+    rng = np.random.default_rng(0)
+    for steps, costs in rng.integers(1, 40, (100, 2, 3)).tolist():
+        taken = [[], [], []]
+        loops = list(map(threads.Loop, (done.extend for done in taken), steps, costs))
+        with threads.limit_threads(count):
+            threads.share_loops(loops, worthwhile=True)
+        assert [sorted(done) for done in taken] == [list(range(n)) for n in steps]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
 @pytest.mark.parametrize("user_cache", [True, False])
 def test_an_install_folder_that_cannot_be_written(tmp_path, user_cache):
