@@ -42,6 +42,16 @@ class _VectorModel(extending.models.PrimitiveModel):
 
 
 @intrinsic
+def loops_as_written(_: Any) -> Any:
+    """Stop LLVM from unrolling the loops of a kernel that has vectors already. It takes long."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return types.void(), build
+
+
+@intrinsic
 def zeros(_: Any, like: Any, lanes: Any) -> Any:
     """A vector of zeros in the precision of an array."""
     vector = _Vector(like.dtype, lanes.literal_value)

@@ -21,7 +21,7 @@ import numpy as np
 
 from . import kernel
 from .plain import Crossings
-from .simd import ADVANCE, WIDE, inner, load, spaced_rows, store, zeros
+from .simd import ADVANCE, WIDE, inner, load, loops_as_written, spaced_rows, store, zeros
 
 # The work goes by tiles of so many lines, and so many views, which fit the fastest cache.
 _TILE = 32
@@ -76,7 +76,7 @@ def forward(image: np.ndarray, p: Plan, sinogram: np.ndarray, views: range) -> N
 
 
 def adjoint(sinogram: np.ndarray, p: Plan, image: np.ndarray, tiles: range) -> None:
-    """Spread the plan's rows of ``sinogram`` over some tiles of ``image``, which are overwritten."""
+    """Spread the plan's rows of ``sinogram`` over some tiles of ``image``, overwriting them."""
     tile = spaced_rows(_TILE, image.shape[1 - p.axis] + WIDE, image.dtype)
     _adjoint(sinogram, *p, tiles.start, tiles.stop, tile, np.zeros(p.g.shape, image.dtype), image)
 
@@ -105,6 +105,7 @@ def _forward(
     sinogram: np.ndarray,
 ) -> None:
     """The slopes are not stored, since their sum is the slope of the sum."""
+    loops_as_written()
     lines, pixels = image.shape[axis], image.shape[1 - axis]
     count, span = sums.shape
     stride = tile.shape[1]
@@ -168,6 +169,7 @@ def _adjoint(
     image: np.ndarray,
 ) -> None:
     """Pixel j of a line is at place j + 1 in the tile, so that each has two neighbours."""
+    loops_as_written()
     lines, pixels = image.shape[axis], image.shape[1 - axis]
     count, span = y.shape
     stride = tile.shape[1]

@@ -38,6 +38,7 @@ def checked(monkeypatch):
                 monkeypatch.setattr(module, name, value.py_func)
         for function in load, store, inner, zeros:
             monkeypatch.setattr(module, function.__name__, function, raising=False)
+    monkeypatch.setattr(xray, "loops_as_written", lambda: None)
 
 
 @pytest.mark.filterwarnings("ignore:invalid value", "ignore:overflow")  # in lanes that are dropped

@@ -148,7 +148,7 @@ def test_a_first_call_says_that_it_compiles_and_compiles_one_precision(tmp_path)
 def test_imports_stay_light():
     code = (
         "import sys, dti_core as dti; assert 'numba' not in sys.modules; dti.reconstruct;"
-        "assert not {'matplotlib', 'ipywidgets', 'cvxpy'} & set(sys.modules);"
+        "assert not {'matplotlib', 'ipywidgets', 'cvxpy', 'scipy.optimize'} & set(sys.modules);"
         "from dti_core import *"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from .._joint import strength
 from .._problem import Problem
@@ -94,6 +93,8 @@ def choose(whole: Candidates, names: Sequence[str]) -> tuple[Shares, dict[str, A
 
 def best_mixture(residuals: np.ndarray, usual: np.ndarray, pull: float) -> np.ndarray:
     """The w >= 0 of sum 1 that minimises ``|w @ residuals|^2 + pull |w - usual|^2``."""
+    from scipy import optimize  # which is slow to load, and no other method needs
+
     # As w sums to 1, w - usual is linear in w, and the whole is |matrix @ w|^2.
     departure = np.eye(len(usual)) - usual[:, None]
     matrix = np.vstack([residuals.T, np.sqrt(pull) * departure])
