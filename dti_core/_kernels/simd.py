@@ -14,8 +14,8 @@ from numba import extending, types
 from numba.core import cgutils
 
 NARROW = 16  # lanes. In single precision that is one cache line.
-WIDE = 32
-ADVANCE = WIDE - 2  # from one wide vector to the next, where its ends only serve as neighbours
+WIDEST = 32
+_BYTES_OF_A_WIDE_VECTOR = 4 * WIDEST  # With more, a kernel's sums no longer fit in the registers.
 
 intrinsic: Any = extending.intrinsic(prefer_literal=True)  # so that a constant can set the lanes
 
@@ -25,7 +25,7 @@ def spaced_rows(count: int, length: int, dtype: np.dtype) -> np.ndarray:
 
     Each is an odd number of narrow vectors. Rows a power of two apart would collide in the cache.
     """
-    return np.zeros((count, -(-length // WIDE) * WIDE + NARROW), dtype)
+    return np.zeros((count, -(-length // WIDEST) * WIDEST + NARROW), dtype)
 
 
 class _Vector(types.Type):
@@ -49,6 +49,17 @@ def loops_as_written(_: Any) -> Any:
         builder.function.attributes.add("optsize")
 
     return types.void(), build
+
+
+@intrinsic
+def wide(_: Any, like: Any) -> Any:
+    """The lanes of a wide vector in the precision of an array, as a constant."""
+    lanes = 8 * _BYTES_OF_A_WIDE_VECTOR // like.dtype.bitwidth
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.intp, lanes)
+
+    return types.literal(lanes)(like), build
 
 
 @intrinsic

@@ -21,14 +21,14 @@ import numpy as np
 
 from . import kernel
 from .plain import Crossings
-from .simd import ADVANCE, WIDE, inner, load, loops_as_written, spaced_rows, store, zeros
+from .simd import WIDEST, inner, load, loops_as_written, spaced_rows, store, wide, zeros
 
 # The work goes by tiles of so many lines, and so many views, which fit the fastest cache.
 _TILE = 32
 _VIEWS_AT_ONCE = 24
 
 _FIRST_LANE = 3  # that reads a pixel. Lane 0 is for the rays that miss the image.
-_MARGIN = _TILE + WIDE + 4  # the most by which a vector overhangs a line
+_MARGIN = _TILE + WIDEST + 4  # the most by which a vector overhangs a line
 
 
 class Plan(NamedTuple):
@@ -77,7 +77,7 @@ def forward(image: np.ndarray, p: Plan, sinogram: np.ndarray, views: range) -> N
 
 def adjoint(sinogram: np.ndarray, p: Plan, image: np.ndarray, tiles: range) -> None:
     """Spread the plan's rows of ``sinogram`` over some tiles of ``image``, overwriting them."""
-    tile = spaced_rows(_TILE, image.shape[1 - p.axis] + WIDE, image.dtype)
+    tile = spaced_rows(_TILE, image.shape[1 - p.axis] + WIDEST, image.dtype)
     _adjoint(sinogram, *p, tiles.start, tiles.stop, tile, np.zeros(p.g.shape, image.dtype), image)
 
 
@@ -108,7 +108,8 @@ def _forward(
     loops_as_written()
     lines, pixels = image.shape[axis], image.shape[1 - axis]
     count, span = sums.shape
-    stride = tile.shape[1]
+    stride, lanes = tile.shape[1], wide(tile)
+    advance = lanes - 2  # A vector's two ends only serve as neighbours.
     for top in range(0, lines, _TILE):
         height, which = min(_TILE, lines - top), np.uint64(top // _TILE)
         if axis:
@@ -119,12 +120,12 @@ def _forward(
             for n in range(height):
                 for j in range(pixels):
                     tile[n, np.uint64(_MARGIN + j)] = image[np.uint64(top + n), j]
-        for c in range(1, height * stride, WIDE):
-            sides = load(tile, c - 1, WIDE) + load(tile, c + 1, WIDE)
-            store(bends, c, 0.5 * sides - load(tile, c, WIDE))
+        for c in range(1, height * stride, lanes):
+            sides = load(tile, c - 1, lanes) + load(tile, c + 1, lanes)
+            store(bends, c, 0.5 * sides - load(tile, c, lanes))
 
         for group in range(0, count, _VIEWS_AT_ONCE):
-            for offset in range(0, pixels + 2 + height, ADVANCE):
+            for offset in range(0, pixels + 2 + height, advance):
                 for a in range(group, min(group + _VIEWS_AT_ONCE, count)):
                     view = np.uint64(first_view + a)
                     at_top = np.int64(start[which, view, 0])
@@ -132,18 +133,18 @@ def _forward(
                     first = min(at_top, at_bottom) - 2 + offset  # the vector's first lane
                     if first >= at_top + pixels and first >= at_bottom + pixels:
                         continue
-                    gs = load(g, (first_view + a) * span + first, WIDE)
-                    total = by_phase = bent = zeros(g, WIDE)
+                    gs = load(g, (first_view + a) * span + first, lanes)
+                    total = by_phase = bent = zeros(g, lanes)
                     for n in range(height):
                         c = n * stride + _MARGIN + first - np.int64(start[which, view, n])
-                        values, fraction = load(tile, c, WIDE), phase[which, view, n]
+                        values, fraction = load(tile, c, lanes), phase[which, view, n]
                         total += values
                         by_phase += fraction * values
-                        bent += abs(fraction - gs) * load(bends, c, WIDE)
+                        bent += abs(fraction - gs) * load(bends, c, lanes)
                     to_the_right = inner(by_phase, 1) - gs * inner(total, 1)
                     to_the_left = inner(by_phase, -1) - gs * inner(total, -1)
                     added = inner(total + bent, 0) + 0.5 * (to_the_right - to_the_left)
-                    store(sums, a * span + first, load(sums, a * span + first, WIDE) + added)
+                    store(sums, a * span + first, load(sums, a * span + first, lanes) + added)
 
     for a in range(count):
         view = np.uint64(first_view + a)
@@ -172,7 +173,8 @@ def _adjoint(
     loops_as_written()
     lines, pixels = image.shape[axis], image.shape[1 - axis]
     count, span = y.shape
-    stride = tile.shape[1]
+    stride, lanes = tile.shape[1], wide(tile)
+    advance = lanes - 2  # A vector's two ends only serve as neighbours.
     for a in range(count):
         row, between_lines = views[a], length[a]
         for d in range(lane.shape[1]):
@@ -180,24 +182,24 @@ def _adjoint(
 
     for top in range(first_tile * _TILE, end_tile * _TILE, _TILE):
         height, which = min(_TILE, lines - top), np.uint64(top // _TILE)
-        for at in range(0, _TILE * stride, WIDE):
-            store(tile, at, zeros(tile, WIDE))
+        for at in range(0, _TILE * stride, lanes):
+            store(tile, at, zeros(tile, lanes))
 
         for group in range(0, count, _VIEWS_AT_ONCE):
-            for j in range(0, pixels, ADVANCE):
+            for j in range(0, pixels, advance):
                 for n in range(height):
-                    total = sloped = bent = zeros(y, WIDE)
+                    total = sloped = bent = zeros(y, lanes)
                     for a in range(group, min(group + _VIEWS_AT_ONCE, count)):
                         view = np.uint64(a)
                         at = a * span + np.int64(start[which, view, n]) + j - 1
-                        values = load(y, at, WIDE)
-                        t = phase[which, view, n] - load(g, at, WIDE)
+                        values = load(y, at, lanes)
+                        t = phase[which, view, n] - load(g, at, lanes)
                         total += values
                         sloped += t * values
                         bent += abs(t) * values
                     from_neighbours = inner(bent + sloped, -1) + inner(bent - sloped, 1)
                     added = inner(total - bent, 0) + 0.5 * from_neighbours
-                    store(tile, n * stride + j, load(tile, n * stride + j, WIDE) + added)
+                    store(tile, n * stride + j, load(tile, n * stride + j, lanes) + added)
 
         if axis:
             for j in range(pixels):

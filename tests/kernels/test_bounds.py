@@ -53,7 +53,9 @@ def test_the_blur_stays_within_its_arrays(shape, sigma):
 @pytest.mark.parametrize(
     "shape", [(1, 1), (1, 60), (28, 29), (30, 32), (31, 33), (61, 64), (65, 2)], ids=str
 )
-def test_the_projector_stays_within_its_arrays(shape):
+@pytest.mark.parametrize("lanes", [16, 32])
+def test_the_projector_stays_within_its_arrays(monkeypatch, shape, lanes):
+    monkeypatch.setattr(xray, "wide", lambda like: lanes)
     R = dti.XRayTransform(shape, [0, 20, 45, 45.001, 90, 134.999, 135, 225])
     rng, matrix = np.random.default_rng(0), R.matrix()
     u, y = rng.random(shape), rng.random(R.sinogram_shape)
