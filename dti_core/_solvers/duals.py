@@ -18,8 +18,11 @@ _FIT_POWER_ITERATIONS = 12
 # term has a kink wherever v follows the edges of R u, which would pin the first, poor guess.
 _COLD = 0.01
 _WARMING = 1.012
+
+# The energy is not convex, so the steps decide where Algorithm 1 ends. Stored settings keep their
+# images only while these numbers, and the two above, stay as they are.
 _FIRST_POWER_ITERATIONS = 8
-_LATER_POWER_ITERATIONS = 1  # from the last eigenvector, since the map changes little
+_LATER_POWER_ITERATIONS = 2  # from the last eigenvector, since the map changes little
 
 
 def stiffness(weights: ArrayLike, shape: tuple[int, ...]) -> float:

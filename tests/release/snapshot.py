@@ -53,6 +53,9 @@ CALLS = {
     "wide joint": ("wide", "joint", {"iterations": 8}),
 }
 
+# Each experiment's seed. With this noise, a small change in the steps moves the rings by 5%.
+EXPERIMENTS = {"shepp_logan": 0, "rings": 3}
+
 VOLUMES = {
     "aligned": {"method": "tv", "align": True, "equalise": True, "slices": (5, 8)},
     "binned": {"method": "joint", "bin": 2, "background": "auto", "slices": (2, 4)},
@@ -68,6 +71,11 @@ def sinograms():
     particle[3, 5:8] = np.nan
     s = np.arange(SIZE) - (SIZE - 1) / 2
     return {"clean": clean, "particle": particle, "wide": particle + np.sqrt(18**2 - s**2)}
+
+
+def experiment(name):
+    """At full size, where the path of Algorithm 1 matters more than on a small grid."""
+    return dti.experiments.run(name, seed=EXPERIMENTS[name]).joint.image
 
 
 def series():
@@ -149,6 +157,8 @@ def main(folder):
     images = {name: result.image.astype("f4") for name, result in results.items()}
     np.savez_compressed(folder / "sinograms.npz", **data)
     np.savez_compressed(folder / "images.npz", **images)
+    large = {name: experiment(name).astype("f2") for name in EXPERIMENTS}
+    np.savez_compressed(folder / "experiments.npz", **large)
 
     np.savez_compressed(folder / "series.npz", data=series(), angles=ANGLES)
     for name, options in VOLUMES.items():

@@ -61,6 +61,12 @@ def test_given_weights_give_their_image(name):
     assert distance(result.image, np.load(RELEASE / "images.npz")[name]) < PROMISED
 
 
+@pytest.mark.parametrize("name", snapshot.EXPERIMENTS)
+def test_the_papers_experiments_give_their_image(name):
+    stored = np.load(RELEASE / "experiments.npz")[name].astype(float)
+    assert distance(snapshot.experiment(name), stored) < PROMISED
+
+
 @pytest.mark.parametrize("name", snapshot.VOLUMES)
 def test_stored_records_give_their_volume(tmp_path, name):
     record = RELEASE / f"{name}.mrc.json"
