@@ -65,7 +65,13 @@ class XRayTransform:
         self._known_plans: dict[np.dtype, list[xray.Plan]] = {}
 
     def forward(self, image: ArrayLike) -> np.ndarray:
-        """The sinogram (angle, detector) of an image."""
+        """The sinogram (angle, detector) of an image.
+
+        A volume (slice, row, column) gives a stack (angle, slice, detector).
+        """
+        if np.ndim(image) == 3:
+            volume = _checks.array("volume", image, (None, *self.shape))
+            return np.stack([self.forward(layer) for layer in volume], axis=1)
         image = _checks.array("image", image, self.shape)
         sinogram = np.empty(self.sinogram_shape, image.dtype)
         loops = [
@@ -76,7 +82,10 @@ class XRayTransform:
         return sinogram
 
     def adjoint(self, sinogram: ArrayLike) -> np.ndarray:
-        """The back-projection: the exact transpose of `forward`."""
+        """The back-projection of a sinogram or a stack: the exact transpose of `forward`."""
+        if np.ndim(sinogram) == 3:
+            stack = _checks.array("stack", sinogram, (len(self.angles), None, self.n_detectors))
+            return np.stack([self.adjoint(views) for views in stack.swapaxes(0, 1)])
         views = _checks.array("sinogram", sinogram, self.sinogram_shape)
         plans = self._plans(views.dtype)
         images = [np.empty(self.shape, views.dtype) for _ in plans]

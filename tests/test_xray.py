@@ -110,3 +110,24 @@ def test_threads_do_not_change_a_bit(monkeypatch):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("slices", [1, 3])
+def test_a_volume_is_projected_slice_by_slice(slices, dtype):
+    rng, R = np.random.default_rng(0), dti.XRayTransform((9, 14), [-50, 0, 20, 100], 17)
+    volume, stack = rng.random((slices, 9, 14), dtype), rng.random((4, slices, 17), dtype)
+    forward, back, matrix = R.forward(volume), R.adjoint(stack), R.matrix()
+    assert (forward.shape, back.shape) == (stack.shape, volume.shape)
+    assert forward.dtype == back.dtype == dtype
+    for k in range(slices):
+        np.testing.assert_allclose(forward[:, k].ravel(), matrix @ volume[k].ravel(), atol=1e-4)
+        np.testing.assert_allclose(back[k].ravel(), matrix.T @ stack[:, k].ravel(), atol=1e-4)
+
+
+def test_a_volume_or_a_stack_with_its_axes_in_another_order_is_refused():
+    R = dti.XRayTransform((9, 14), [-50, 0, 20, 100], 17)
+    with pytest.raises(ValueError, match=r"volume must have shape \(None, 9, 14\)"):
+        R.forward(np.ones((9, 14, 3)))
+    with pytest.raises(ValueError, match=r"stack must have shape \(4, None, 17\)"):
+        R.adjoint(np.ones((3, 4, 17)))
