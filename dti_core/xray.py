@@ -9,14 +9,12 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._kernels import xray
-from ._kernels.threads import Loop, share_loops
+from ._kernels.threads import SAMPLES_WORTH_SHARING, Loop, share_loops
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 __all__ = ["XRayTransform"]
-
-_SAMPLES_WORTH_SHARING = 4_000_000
 
 
 class XRayTransform:
@@ -61,7 +59,7 @@ class XRayTransform:
             center = (self.n_detectors - 1) / 2
         self.center = _checks.number("center", center, signed=True)
         self.sinogram_shape = (len(self.angles), self.n_detectors)
-        self._large = self.shape[0] * self.shape[1] * len(self.angles) > _SAMPLES_WORTH_SHARING
+        self._large = self.shape[0] * self.shape[1] * len(self.angles) > SAMPLES_WORTH_SHARING
         self._known_plans: dict[np.dtype, list[xray.Plan]] = {}
 
     def forward(self, image: ArrayLike) -> np.ndarray:

@@ -131,3 +131,16 @@ def test_a_volume_or_a_stack_with_its_axes_in_another_order_is_refused():
         R.forward(np.ones((9, 14, 3)))
     with pytest.raises(ValueError, match=r"stack must have shape \(4, None, 17\)"):
         R.adjoint(np.ones((3, 4, 17)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_slab_that_is_far_longer_than_the_detector(seed):
+    """The kernels skip what no ray meets."""
+    rng = np.random.default_rng(seed)
+    shape, bins = tuple(rng.permutation([rng.integers(1, 70), 400])), rng.integers(1, 90)
+    R = dti.XRayTransform(shape, rng.uniform(-90, 90, 60), bins, rng.uniform(-100, 100))
+    u, y, matrix = rng.random(shape), rng.random(R.sinogram_shape), R.matrix()
+    for dtype, error in [(np.float64, 1e-10), (np.float32, 2e-3)]:
+        forward, back = R.forward(u.astype(dtype)), R.adjoint(y.astype(dtype))
+        np.testing.assert_allclose(forward.ravel(), matrix @ u.ravel(), rtol=0, atol=error)
+        np.testing.assert_allclose(back.ravel(), matrix.T @ y.ravel(), rtol=0, atol=error)

@@ -10,12 +10,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
+from numba import config, extending, types
+from numba.core import cgutils, codegen
 
 NARROW = 16  # lanes. In single precision that is one cache line.
 WIDEST = 32
 _BYTES_OF_A_WIDE_VECTOR = 4 * WIDEST  # With more, a kernel's sums no longer fit in the registers.
+
+# The lanes, in single precision, that the processor permutes in one step. More are far slower.
+_FEATURES = config.CPU_FEATURES or codegen.get_host_cpu_features()  # type: ignore[attr-defined]
+PERMUTABLE = 16 if "+avx512f" in _FEATURES else 8
 
 intrinsic: Any = extending.intrinsic(prefer_literal=True)  # so that a constant can set the lanes
 
@@ -107,6 +111,31 @@ def inner(_: Any, vector: Any, shift: Any) -> Any:
     return vector(vector, shift), build
 
 
+@intrinsic
+def interpolate(_: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """The linear interpolant of ``array.flat`` at ``index + offsets``, from 0 to the lanes.
+
+    It reads two vectors and permutes them, which is several times as quick as a read for each lane.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = args[2].type
+        integers = ir.VectorType(cgutils.int32_t, offsets.lanes)
+        last = ir.Constant(integers, [offsets.lanes - 1] * offsets.lanes)
+        whole = builder.fptosi(args[2], integers)
+        whole = builder.select(builder.icmp_signed("<", whole, last), whole, last)
+        fraction = builder.fsub(args[2], builder.sitofp(whole, kind))
+
+        def picked(start: Any) -> Any:
+            address = _address(context, builder, array, [args[0], start], kind)
+            return _permute(builder, builder.load(address, align=1, typ=kind), whole)
+
+        left, right = picked(args[1]), picked(builder.add(args[1], args[1].type(1)))
+        return builder.fadd(left, builder.fmul(fraction, builder.fsub(right, left)))
+
+    return offsets(array, types.intp, offsets), build
+
+
 def _address(context: Any, builder: Any, array: Any, args: Any, kind: Any) -> Any:
     start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
     return builder.bitcast(start, kind.as_pointer())
@@ -116,6 +145,15 @@ def _shuffle(builder: Any, vector: Any, picks: Sequence[int]) -> Any:
     """Pick lanes from the vector, followed by zeros."""
     mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(picks)), list(picks))
     return builder.shuffle_vector(vector, ir.Constant(vector.type, None), mask)
+
+
+def _permute(builder: Any, vector: Any, picks: Any) -> Any:
+    """As `_shuffle`, with picks that are known only when it runs. LLVM makes this one step."""
+    result = vector
+    for lane in map(cgutils.int32_t, range(vector.type.count)):
+        value = builder.extract_element(vector, builder.extract_element(picks, lane))
+        result = builder.insert_element(result, value, lane)
+    return result
 
 
 def _define(operations: Sequence[Any], instruction: str) -> None:

@@ -18,6 +18,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 PIXELS_WORTH_SHARING = 30_000  # on fewer, waking a thread costs more than it saves
+SAMPLES_WORTH_SHARING = 4_000_000  # likewise, of pixels times views
 
 _CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 _allowed = ContextVar("threads", default=_CORES)

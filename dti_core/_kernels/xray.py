@@ -61,6 +61,7 @@ class Plan(NamedTuple):
     phase: np.ndarray  # (tile, view, line)
     lane: np.ndarray  # (view, ray)
     g: np.ndarray  # (view, lane)
+    used: np.ndarray  # (view, 2): the first lane with a ray, and the last. The rest need no work.
 
     @property
     def tiles(self) -> int:
@@ -85,7 +86,9 @@ def plan(shape: tuple[int, int], views: np.ndarray, rays: list[Crossings], dtype
     g = spaced_rows(len(views), last_lane + _MARGIN, dtype)
     np.put_along_axis(g, lane, hits * (i - X), axis=1)
     start, phase = _by_tile(start).astype(np.uint32), _by_tile(Y - k).astype(dtype)
-    return Plan(axis, views.astype(np.uint32), length.astype(dtype), start, phase, lane, g)
+    used = np.column_stack([np.where(hits, lane, last_lane).min(axis=1), lane.max(axis=1)])
+    views, length = views.astype(np.uint32), length.astype(dtype)
+    return Plan(axis, views, length, start, phase, lane, g, used.astype(np.int64))
 
 
 def forward(image: np.ndarray, p: Plan, sinogram: np.ndarray, views: range) -> None:
@@ -118,6 +121,7 @@ def _forward(
     phase: np.ndarray,
     lane: np.ndarray,
     g: np.ndarray,
+    used: np.ndarray,
     first_view: int,
     tile: np.ndarray,
     bends: np.ndarray,
@@ -153,6 +157,8 @@ def _forward(
                     first = min(at_top, at_bottom) - 2 + offset  # the vector's first lane
                     if first >= at_top + pixels and first >= at_bottom + pixels:
                         continue
+                    if first + lanes <= used[view, 0] or first > used[view, 1]:
+                        continue
                     gs = load(g, (first_view + a) * span + first, lanes)
                     total = by_phase = bent = zeros(g, lanes)
                     for n in range(height):
@@ -183,6 +189,7 @@ def _adjoint(
     phase: np.ndarray,
     lane: np.ndarray,
     g: np.ndarray,
+    used: np.ndarray,
     first_tile: int,
     end_tile: int,
     tile: np.ndarray,
@@ -207,9 +214,15 @@ def _adjoint(
 
         for group in range(0, count, _VIEWS_AT_ONCE):
             for j in range(0, pixels, advance):
-                for n in range(height):
+                first_view, end_view = count, 0  # of those whose rays come near these pixels
+                for a in range(group, min(group + _VIEWS_AT_ONCE, count)):
+                    view = np.uint64(a)
+                    at_top = np.int64(start[which, view, 0]) + j
+                    if used[view, 0] - lanes - _TILE < at_top <= used[view, 1] + _TILE:
+                        first_view, end_view = min(first_view, a), a + 1
+                for n in range(height if end_view else 0):
                     total = sloped = bent = zeros(y, lanes)
-                    for a in range(group, min(group + _VIEWS_AT_ONCE, count)):
+                    for a in range(first_view, end_view):
                         view = np.uint64(a)
                         at = a * span + np.int64(start[which, view, n]) + j - 1
                         values = load(y, at, lanes)

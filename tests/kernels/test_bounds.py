@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import dti_core as dti
-from dti_core._kernels import gaussian, xray
+from dti_core._kernels import gaussian, smear, xray
 from dti_core.paper.structure import sinogram_blur
+from tests.kernels.test_smear import smeared
 
 
 def load(array, index, lanes):
@@ -22,6 +23,12 @@ def inner(vector, shift):
     return np.r_[0, vector[1 + shift : len(vector) - 1 + shift], 0]
 
 
+def interpolate(array, index, offsets):
+    lanes = len(offsets)
+    assert offsets.min() >= 0 and offsets.max() <= lanes
+    return np.interp(offsets, range(lanes + 1), load(array, index, lanes + 1))
+
+
 class Vector(np.ndarray):
     def __iadd__(self, other):
         return self + other  # A compiled vector is a value, so several sums may start from one.
@@ -33,13 +40,13 @@ def zeros(like, lanes):
 
 @pytest.fixture(autouse=True)
 def checked(monkeypatch):
-    for module in gaussian, xray:
+    for module in gaussian, smear, xray:
         for name, value in list(vars(module).items()):
             if hasattr(value, "py_func"):
                 monkeypatch.setattr(module, name, value.py_func)
-        for function in load, store, inner, zeros:
+        for function in load, store, inner, interpolate, zeros:
             monkeypatch.setattr(module, function.__name__, function, raising=False)
-    monkeypatch.setattr(xray, "loops_as_written", lambda: None)
+        monkeypatch.setattr(module, "loops_as_written", lambda: None, raising=False)
 
 
 @pytest.mark.filterwarnings("ignore:invalid value", "ignore:overflow")  # in lanes that are dropped
@@ -62,3 +69,15 @@ def test_the_projector_stays_within_its_arrays(monkeypatch, shape, lanes):
     u, y = rng.random(shape), rng.random(R.sinogram_shape)
     np.testing.assert_allclose(R.forward(u).ravel(), matrix @ u.ravel(), atol=1e-11)
     np.testing.assert_allclose(R.adjoint(y).ravel(), matrix.T @ y.ravel(), atol=1e-11)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 17), (33, 2), (9, 16)], ids=str)
+@pytest.mark.parametrize("bins", [1, 12, 80])
+@pytest.mark.parametrize("lanes", [8, 16])
+def test_the_smear_stays_within_its_own_view(monkeypatch, shape, bins, lanes):
+    monkeypatch.setattr(smear, "_LANES", lanes)
+    angles = np.array([0, 20, 45, 90, 135, 180, 250])
+    views = np.random.default_rng(0).random((len(angles), bins))
+    np.testing.assert_allclose(
+        smear.smear(views, angles, shape), smeared(views, angles, shape), atol=1e-5
+    )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..._estimates.gaps import beyond_the_ends, fill_rows
+from ..._kernels.smear import smear
 from .._scan import Scan
 from .._settings import Settings
 from .._solution import Solution, Watch
@@ -18,7 +19,6 @@ FILTERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {  # of the frequency, 
     "hann": lambda f: 0.5 + 0.5 * np.cos(2 * np.pi * f),
 }
 _WEDGE = 6  # a gap of more than this many usual spacings is a wedge
-_CORNER = 0.71  # from the middle of a square to its corner, in sides
 _FEATHER = 8  # bins, over which a view that is cut short hands over to its neighbours
 
 
@@ -32,21 +32,13 @@ def solve(settings: Settings, watch: Watch) -> Solution:
     gaps = np.where(scan.gaps > _WEDGE * scan.spacing, scan.spacing, scan.gaps)
     shares = np.radians(gaps + np.roll(gaps, 1)) / 2
 
-    rows, columns = scan.shape
-    x = np.arange(columns) - (columns - 1) / 2
-    y = (rows - 1) / 2 - np.arange(rows)[:, None]
     views = _with_both_sides(scan)
-    width = views.shape[1]
-    extra = max(0, int(_CORNER * max(scan.shape)) - width // 2 + 1)
-    s = np.arange(-extra, width + extra) - (width - 1) / 2
-    length = fft.next_fast_len(2 * len(s), real=True)  # so that the convolution does not wrap
-    response = _ramp(length) * FILTERS[settings.filter](fft.rfftfreq(length))
-
-    image = np.zeros(scan.shape)
-    for view, t, share in zip(views, np.radians(scan.angles), shares, strict=True):
-        filled = _filled(view, s, scan.reach)
-        filtered = fft.irfft(fft.rfft(filled, length) * response, length)[: len(s)]
-        image += share * np.interp(x * np.cos(t) + y * np.sin(t), s, filtered)
+    extra = max(0, int(np.hypot(*scan.shape) / 2) - views.shape[1] // 2 + 2)
+    views = _filled(views, extra, scan.reach) * shares[:, None]
+    unit = float(abs(views).max()) or 1.0  # so that any data fit single precision
+    filtered = _filtered((views / unit).astype(np.float32), settings.filter)
+    image = smear(filtered, scan.angles, scan.shape).astype(float)
+    image *= unit
     return Solution(image, [scan.misfit(image)], "finished")
 
 
@@ -91,18 +83,27 @@ def _from_neighbours(scan: Scan) -> np.ndarray:
     return others
 
 
-def _filled(view: np.ndarray, s: np.ndarray, reach: float) -> np.ndarray:
-    """The view at the positions s, with gaps bridged. Past its ends, it falls to 0 at ``reach``.
+def _filled(views: np.ndarray, extra: int, reach: float) -> np.ndarray:
+    """With gaps bridged, and more bins at both ends. Past its ends a view falls to 0 at ``reach``.
 
     It falls as a disc's shadow does. A sudden end would be drawn as a bright rim.
     """
-    padded = np.pad(view, (len(s) - len(view)) // 2, constant_values=np.nan)
-    bins = s[~np.isnan(padded)]
-    filled = fill_rows(padded[None])[0]
-    for beyond, end in (s < bins[0], bins[0]), (s > bins[-1], bins[-1]):
-        chords = np.sqrt(np.maximum(reach**2 - s[beyond] ** 2, 0))
-        filled[beyond] *= chords / np.sqrt(reach**2 - end**2) if reach > abs(end) else 0
+    filled = np.pad(fill_rows(views), [(0, 0), (extra, extra)], "edge")
+    s = np.arange(filled.shape[1]) - (filled.shape[1] - 1) / 2
+    chords = np.sqrt(np.maximum(reach**2 - s**2, 0))
+    for view, measured in zip(filled, ~np.isnan(views), strict=True):
+        first, last = extra + np.flatnonzero(measured)[[0, -1]]
+        for beyond, end in (slice(first), first), (slice(last + 1, None), last):
+            view[beyond] *= chords[beyond] / chords[end] if chords[end] else 0
     return filled
+
+
+def _filtered(views: np.ndarray, taper: str) -> np.ndarray:
+    bins = views.shape[1]
+    length = fft.next_fast_len(2 * bins, real=True)  # so that the convolution does not wrap
+    spectra = fft.rfft(views, length)
+    spectra *= (_ramp(length) * FILTERS[taper](fft.rfftfreq(length))).astype(views.dtype)
+    return fft.irfft(spectra, length, overwrite_x=True)[:, :bins]
 
 
 def _ramp(length: int) -> np.ndarray:
