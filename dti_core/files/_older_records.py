@@ -26,7 +26,9 @@ def upgraded(stored: dict[str, Any]) -> dict[str, Any]:
     if stored.get("version") == 1:
         source = stored["input"] | {"reading": 1} if isinstance(stored.get("input"), dict) else None
         unchecked: dict[str, Any] = {"tilts": [], "misfit": [], "noise": [], "warnings": {}}
-        return stored | {"version": 2, "input": source, "check": unchecked}
+        stored = stored | {"version": 2, "input": source, "check": unchecked}
+    if stored.get("version") == 2:
+        stored = stored | {"version": 3, "resolution": None}
     return stored
 
 

@@ -1,6 +1,7 @@
 """A tilt series: its images, with the angles and pixel size that belong to them."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,8 +29,17 @@ class TiltSeries:
         The tilt axis' direction according to the header or the .mdoc, in degrees from the
         vertical: it points along (row, column) = (cos, sin), as for `prepare.Options.rotation`.
         SerialEM and IMOD draw row 0 at the bottom, so for an MRC file theirs has the other sign.
+        In `top_down` images it points the opposite way, so that 0 is always up the picture.
     zero_level : float
         The stored value that means no counts, such as -32768 in FEI's 16-bit files.
+    top_down : bool
+        Whether row 0 is the top of the picture, as in a TIFF, or its bottom, as in an MRC file.
+        The volume's handedness depends on it.
+    former_axis_angle : float or None
+        The `axis_angle` of images that were transformed since, and perhaps turned upright.
+    drift : (tilt, row, column) or None
+        The beam at the time of each image, as a multiple of the flat's, if the file shows that
+        it changed. ``drift[k]`` gives one image's.
     """
 
     data: np.ndarray
@@ -39,7 +49,11 @@ class TiltSeries:
     dark: np.ndarray | None = None
     angle_source: str = "given"
     axis_angle: float | None = None
-    zero_level: float = field(default=0.0, kw_only=True)
+    _: KW_ONLY
+    zero_level: float = 0.0
+    top_down: bool = False
+    former_axis_angle: float | None = None
+    drift: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, Stack):
@@ -65,6 +79,8 @@ class TiltSeries:
         if self.axis_angle is not None:
             _checks.number("axis_angle", self.axis_angle, signed=True)
         _checks.number("zero_level", self.zero_level, signed=True)
+        if self.drift is not None and tuple(self.drift.shape) != shape:
+            raise ValueError(f"The drift is {self.drift.shape} but the images are {shape}.")
         for name, image in ("flat", self.flat), ("dark", self.dark):
             if image is not None and np.shape(image) != shape[1:]:
                 raise ValueError(f"The {name} is {np.shape(image)} but the images are {shape[1:]}.")

@@ -12,7 +12,7 @@ from ..files import TiltSeries
 from ..files._older_records import READING, upgraded
 
 FORMAT = "dti-volume"
-VERSION = 2
+VERSION = 3
 
 _LARGEST_RECORD = 2**26  # bytes; a larger file is something else, such as the volume itself
 
@@ -69,6 +69,7 @@ class Record:
     preparation: dict[str, Any]
     input: Source
     check: dict[str, Any]
+    resolution: dict[str, Any] | None = None
 
     @classmethod
     def read(cls, path: Path) -> "Record":
@@ -120,6 +121,7 @@ def plain(value: Any) -> Any:
 
 def _identity(request: dict[str, Any], source: Source, library: str) -> dict[str, Any]:
     return request | {
+        "resolution": None,  # which is measured last, and changes no slice
         "data": source.sha256,
         "angles": source.angles,
         "pixel_size": source.pixel_size,

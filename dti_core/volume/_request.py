@@ -47,6 +47,11 @@ class Request:
         return bool(self.given.get("uncertainty"))
 
     @property
+    def resolution(self) -> bool:
+        """Whether to measure the volume's resolution."""
+        return bool(self.given.get("resolution"))
+
+    @property
     def margin(self) -> int:
         """The margin, if one was given as a number."""
         margin = self.reconstructing.get("margin", "auto")
@@ -73,7 +78,7 @@ def parse(method: str | None, options: dict[str, Any]) -> Request:
     for name, value in options.items():
         if name in preparing_names:
             preparing[name] = value
-        elif value is None:
+        elif value is None or name == "resolution":
             continue
         elif name in known:
             reconstructing[name] = value

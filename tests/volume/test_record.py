@@ -12,6 +12,7 @@ import dti_core as dti
 from tests.volume.common import TILTS, balls, cone, run
 
 SAMPLES = Path(__file__).parent / "samples"
+RELEASE = Path(__file__).parents[1] / "release" / "75842f3"
 
 pytestmark = pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
 
@@ -28,14 +29,28 @@ def distance(path, other):
 @pytest.mark.parametrize(
     ("series", "name"), [("series.npz", "volume"), ("fei.mrc", "fei"), ("wide.npz", "wide")]
 )
-def test_version_1_reproduces_and_becomes_version_2(tmp_path, series, name):
+def test_version_1_reproduces_and_becomes_version_3(tmp_path, series, name):
     old = json.loads((SAMPLES / f"{name}-v1.mrc.json").read_text())
     new = repeat(SAMPLES / series, tmp_path / "a.mrc", SAMPLES / f"{name}-v1.mrc.json")
     assert distance(tmp_path / "a.mrc", SAMPLES / f"{name}-v1.mrc") < 0.005
-    assert new["version"] == 2 and new["input"] == old["input"] | {"reading": 1}
+    assert new["version"] == 3 and new["input"] == old["input"] | {"reading": 1}
     assert all(new[key] == old[key] for key in old.keys() - {"version", "library", "input"})
 
     repeat(SAMPLES / series, tmp_path / "b.mrc", tmp_path / "a.mrc.json")
+    assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "b.mrc").read_bytes()
+
+
+def test_version_2_reproduces_and_becomes_version_3(tmp_path):
+    stored = RELEASE / "aligned.mrc.json"
+    old, new = (
+        json.loads(stored.read_text()),
+        repeat(RELEASE / "series.npz", tmp_path / "a.mrc", stored),
+    )
+    assert distance(tmp_path / "a.mrc", RELEASE / "aligned.mrc") < 0.03
+    assert (old["version"], new["version"], new["resolution"]) == (2, 3, None)
+    assert all(new[key] == old[key] for key in old.keys() - {"version", "library", "check"})
+
+    repeat(RELEASE / "series.npz", tmp_path / "b.mrc", tmp_path / "a.mrc.json")
     assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "b.mrc").read_bytes()
 
 
@@ -57,7 +72,7 @@ def test_an_unfinished_run_of_version_1_resumes_as_it_was_begun(tmp_path):
     shutil.copy(SAMPLES / "wide-v1.mrc", folder / "volume")
     (folder / "job.json").write_text(json.dumps(old))
     (folder / "journal").touch()
-    assert run(SAMPLES / "wide.npz", tmp_path / "a.mrc", "tv")["version"] == 2
+    assert run(SAMPLES / "wide.npz", tmp_path / "a.mrc", "tv")["version"] == 3
     assert distance(tmp_path / "a.mrc", SAMPLES / "wide-v1.mrc") < 0.005
 
 
@@ -92,7 +107,7 @@ def test_a_record_is_refused_with_other_data_options_or_contents(tmp_path):
     for series, edit, options, cause in [
         (cone(7), {}, {}, "differ from those recorded"),
         (cone(), {}, {"bin": 2}, "give none"),
-        (cone(), {"version": 3}, {}, "version 3"),
+        (cone(), {"version": 4}, {}, "version 4"),
         (cone(), {"format": "other"}, {}, "not the record"),
         (cone(), {"preparation": {}}, {}, "lacks"),
     ]:
