@@ -67,6 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--dark", metavar="FILE", help="images without the beam")
     add("--record", metavar="FILE", help="reproduce the volume that this record describes")
     add("--uncertainty", **switch, help="learned, auto: also write NAME.uncertainty.mrc or .tif")
+    add("--resolution", **switch, help="measure it, by the correlation of odd and even tilts")
     add("--overwrite", **switch, help="replace a volume, or an unfinished run of other settings")
 
     add = command.add_argument_group("preparing").add_argument

@@ -62,10 +62,15 @@ def with_mdoc(path: Path, contents: Contents, angle_file: Path | None) -> Conten
     mdoc = _mdoc(angle_file) or _mdoc(_beside(path, ".mdoc"))
     if mdoc is not None and mdoc.is_montage() and len(mdoc.sections) == contents.images.shape[0]:
         raise ValueError(f"By its .mdoc, {path.name} is {MONTAGE}")
-    if contents.resampled:
+    if contents.upright:
         return replace(contents, axis_angle=None)
-    if mdoc is None:
-        return contents
+    if contents.transformed:
+        former = (contents if mdoc is None else _described(contents, mdoc)).axis_angle
+        return replace(contents, axis_angle=None, former_axis_angle=former)
+    return contents if mdoc is None else _described(contents, mdoc)
+
+
+def _described(contents: Contents, mdoc: Mdoc) -> Contents:
     recorded, shape = mdoc.image_shape(), contents.images.shape[1:]
     if recorded == shape and not contents.pixel_size:
         contents = replace(contents, pixel_size=mdoc.pixel_size())

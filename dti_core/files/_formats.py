@@ -40,7 +40,7 @@ def reader_for(path: Path) -> Reader:
     if path.is_dir():
         return open_folder
     match path.suffix.lower():
-        case ".mrc" | ".mrcs" | ".st" | ".ali":
+        case ".mrc" | ".mrcs" | ".st" | ".preali" | ".ali":
             return open_mrc
         case ".tif" | ".tiff":
             return open_tiff
@@ -53,8 +53,8 @@ def reader_for(path: Path) -> Reader:
         case extension if extension in READ_BY_HYPERSPY:
             raise ValueError(_how_to_convert(path))
     raise ValueError(
-        "its extension is none of .mrc, .mrcs, .st, .ali, .tif, .tiff, .hspy, .h5, .hdf5, .hdf, "
-        ".nxs, .nx, .npy and .npz."
+        "its extension is none of .mrc, .mrcs, .st, .preali, .ali, .tif, .tiff, .hspy, .h5, "
+        ".hdf5, .hdf, .nxs, .nx, .npy and .npz."
     )
 
 

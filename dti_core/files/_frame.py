@@ -11,7 +11,6 @@ make the mirror image, and a writer undoes that by reversing the rows of each.
 
 import math
 
-from .._warnings import warn
 from ._tilt_series import TiltSeries
 
 _DIAGONAL = math.sqrt(0.5)  # the cosine of 45 degrees
@@ -22,25 +21,24 @@ def is_mirrored(series: TiltSeries, horizontal: bool, rotation: float, reverse: 
 
     If the file is silent, the axis points up the picture, or to the right if it is `horizontal`.
     """
-    line = 90 - rotation if horizontal else rotation
-
-    def along(axis_angle: float) -> float:
-        """Return the cosine between a file's axis and the line."""
-        return math.cos(math.radians(axis_angle + 180 * series.top_down - line))
-
     stated = series.axis_angle
-    if stated is not None and abs(along(stated)) > _DIAGONAL:
-        return (along(stated) < 0) != reverse
+    if stated is None and horizontal:  # Images that were transformed were then only shifted.
+        stated = series.former_axis_angle
+    sense = _sense(series, stated, horizontal, rotation)
+    against = sense < 0 if sense else series.top_down and not horizontal
+    return against != reverse
 
-    assumed = series.top_down and not horizontal
-    if stated is not None:
-        _doubt("The file's tilt axis lies across the one that is used", horizontal)
-    elif (former := series.former_axis_angle) is not None and abs(along(former)) > _DIAGONAL:
-        if horizontal:  # so the images were only shifted
-            return (along(former) < 0) != reverse
-        if (along(former) < 0) != assumed:
-            _doubt("The tilt axis pointed down before these images were transformed", horizontal)
-    return assumed != reverse
+
+def doubt(series: TiltSeries, horizontal: bool, rotation: float) -> str:
+    """Return the file's reason to doubt what `is_mirrored` says, if it gives one."""
+    if series.axis_angle is not None and not _sense(
+        series, series.axis_angle, horizontal, rotation
+    ):
+        return "The file's tilt axis lies across the one that is used"
+    up = -1 if series.top_down else 1
+    if not horizontal and _sense(series, series.former_axis_angle, horizontal, rotation) == -up:
+        return "The tilt axis pointed down before these images were shifted, or perhaps turned"
+    return ""
 
 
 def reverses_rows(mirrored: bool | None, top_down: bool) -> bool:
@@ -51,10 +49,10 @@ def reverses_rows(mirrored: bool | None, top_down: bool) -> bool:
     return mirrored is not None and mirrored != top_down
 
 
-def _doubt(reason: str, horizontal: bool) -> None:
-    warn(
-        "hand",
-        f"{reason}, so the volume's handedness is in doubt. The axis is taken to point "
-        f"{'to the right' if horizontal else 'up'}. If it does not, the volume is mirrored: "
-        "change the sign of the angles (--angles).",
-    )
+def _sense(series: TiltSeries, axis_angle: float | None, horizontal: bool, rotation: float) -> int:
+    """Return 1 if a file's axis points along the unreversed slices, -1 if against, or else 0."""
+    if axis_angle is None:
+        return 0
+    line = 90 - rotation if horizontal else rotation
+    cosine = math.cos(math.radians(axis_angle + 180 * series.top_down - line))
+    return (cosine > _DIAGONAL) - (cosine < -_DIAGONAL)

@@ -62,6 +62,9 @@ def open_mrc(path: Path, files: ExitStack) -> Contents:
     if _rows_inverted(header):
         images = images.map(np.flipud)
 
+    # Etomo's coarse alignment only shifts the images, and its final one turns them too.
+    name = path.name.lower()
+    coarse, final = (name.endswith((f".{step}", f"_{step}.mrc")) for step in ("preali", "ali"))
     transformed = any("newstack" in title and "transformed" in title for title in header.titles)
     return Contents(
         images,
@@ -69,7 +72,8 @@ def open_mrc(path: Path, files: ExitStack) -> Contents:
         _pixel_size(header, recorded),
         axis_angle=_axis_angle(header, recorded),
         zero_level=zero_level,
-        resampled=transformed or path.name.lower().endswith((".ali", "_ali.mrc")),
+        upright=final,
+        transformed=transformed and not coarse,
     )
 
 

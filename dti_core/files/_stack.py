@@ -72,7 +72,9 @@ class Contents:
     zero_level: float = 0.0
     no_angles: str = ""  # why what looks like angles in the file is not used
     top_down: bool = False  # IMOD shows row 0 at the top, not at the bottom
-    resampled: bool = False  # by an alignment, since the microscope recorded the axis
+    upright: bool = False  # turned by an alignment, since the microscope recorded the axis
+    transformed: bool = False  # shifted since then, and perhaps turned
+    former_axis_angle: float | None = None
 
 
 def in_memory(array: np.ndarray) -> Stack:

@@ -127,7 +127,11 @@ def _from_contents(
     path = Path(os.path.abspath(path))  # so that the folder "." has a name
     contents = with_mdoc(path, contents, angle_file)
 
-    fields: dict[str, Any] = {"zero_level": contents.zero_level}
+    fields: dict[str, Any] = {
+        "zero_level": contents.zero_level,
+        "top_down": contents.top_down,
+        "former_axis_angle": contents.former_axis_angle,
+    }
     if contents.pixel_size and 0 < contents.pixel_size < np.inf:
         fields["pixel_size"] = float(f"{contents.pixel_size:.6g}")  # headers hold single precision
     if contents.axis_angle is not None:

@@ -11,6 +11,7 @@ import numpy as np
 from .._estimates.vacuum import in_vacuum, vacuum_level
 from .._warnings import warn
 from ..files import TiltSeries
+from ..files._frame import is_mirrored
 from ._align import find_shifts
 from ._center import locate_axis, locate_fan_axis
 from ._clean import clean, tilts_in_order
@@ -79,7 +80,9 @@ def measure(series: TiltSeries, options: Options, plan: Plan) -> Plan:
     if options.equalise:
         gains = equalising_gains(moments(_images(series, plan)).mass)
         plan = replace(plan, gains=(gains * plan.gains).tolist())
-    return replace(plan, reverse=outlined.reverse, slices=[kept.start, kept.stop])
+    mirrored = is_mirrored(series, plan.horizontal, plan.rotation, outlined.reverse)
+    plan = replace(plan, reverse=outlined.reverse, mirrored=mirrored)
+    return replace(plan, slices=[kept.start, kept.stop])
 
 
 def _images(series: TiltSeries, plan: Plan) -> Iterator[np.ndarray]:

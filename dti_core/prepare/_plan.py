@@ -39,6 +39,8 @@ class Plan:
     zero_level: float = 0.0  # the dark level of a series that has no dark field
     invert: bool = False
     reverse: bool = False  # the slices, to keep the handedness that the file's axis implies
+    mirrored: bool | None = None  # whether the slices run against the axis, for a writer to undo
+    hardening: list[float] = field(default_factory=list)  # the factors of p**2, p**3, ... to add
     vacuum: bool = True  # what a shift or a turn brings in from the sides; otherwise NaN
     fan: list[float] | None = None  # the two distances and the axis' column, in binned pixels
 
@@ -73,6 +75,8 @@ class Plan:
             whole, _mask = whole_views(views[np.argsort(angles, kind="stable")])
             if len(whole):
                 views = views - fixed_pattern(whole, self.ripple)
+        if self.hardening:
+            views = np.polynomial.polynomial.polyval(views, [0, 1, *self.hardening])
         if self.fan:
             source, detector, center = self.fan
             views, _same_angles = rebin_fan(views, angles, source, detector, center=center)
@@ -114,6 +118,8 @@ class Plan:
             image = series.data[k][self.crop].astype(float) - self._dark(series)
             if (beam := self.beam(series)) is not None:
                 image /= np.where(beam > 0, beam, np.nan)
+            if series.drift is not None:
+                image /= series.drift[k][self.crop]
             if self.log:
                 image = -np.log(image)
         image[~np.isfinite(image)] = np.nan

@@ -7,6 +7,7 @@ import mrcfile
 import numpy as np
 import tifffile
 
+from ..files._frame import reverses_rows
 from ._record import Record
 
 _MRC_HEADER_BYTES = 1024
@@ -18,6 +19,8 @@ _MOST_VOXELS_IN_PAGES = 10**9  # near 4 GiB, where ImageJ lists one page only
 
 class Mrc:
     """MRC2014, with the voxel size in ångströms."""
+
+    top_down = False
 
     def create(self, path: Path, record: Record) -> None:
         """Write a volume of zeros."""
@@ -42,6 +45,8 @@ class Mrc:
 
 class Tiff:
     """ImageJ's TIFF, with the voxel size in micrometres."""
+
+    top_down = True
 
     def create(self, path: Path, record: Record) -> None:
         """Write a volume of zeros."""
@@ -77,3 +82,9 @@ def format_of(path: Path) -> Mrc | Tiff:
     if path.suffix.lower() in (".tif", ".tiff"):
         return Tiff()
     raise ValueError(f"The output must end in .mrc, .tif or .tiff, but is {path}.")
+
+
+def row_order(path: Path, record: Record) -> slice:
+    """Return the index that turns a slice as `reconstruct` gave it into the file's, and back."""
+    mirrored = record.preparation.get("mirrored")
+    return slice(None, None, -1 if reverses_rows(mirrored, format_of(path).top_down) else 1)

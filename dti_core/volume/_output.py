@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ._formats import format_of
+from ._formats import format_of, row_order
 from ._limits import BYTES_PER_VOXEL
 from ._lock import locked
 from ._preview import Preview
@@ -52,6 +52,7 @@ class Output:
             self.volumes[self._new_uncertainty] = self._uncertainty_path
 
         self._slice_shape = (0, 0)
+        self._rows = slice(None)
         self._offset = 0
         self._check_free()
 
@@ -79,6 +80,7 @@ class Output:
     def open(self, record: Record) -> set[int]:
         """Go on with the volume, and return the slices that are done."""
         self._slice_shape = (record.shape[1], record.shape[2])
+        self._rows = row_order(self.path, record)
         self._offset = self._format.offset(self._volume)
         for volume in self.volumes:
             if volume.exists():
@@ -93,7 +95,7 @@ class Output:
         """Store slice `i`."""
         checksum = 0
         for volume, values in zip(self.volumes, (image, uncertainty), strict=False):
-            data = np.asarray(values, "<f4").reshape(self._slice_shape).tobytes()
+            data = np.asarray(values, "<f4").reshape(self._slice_shape)[self._rows].tobytes()
             checksum = zlib.crc32(data, checksum)
             with volume.open("r+b") as file:
                 file.seek(self._offset + i * len(data))
@@ -118,7 +120,7 @@ class Output:
         """Check every slice, then move the record, the preview and last the volume into place."""
         statistics: dict[Path, list[tuple[float, ...]]] = {volume: [] for volume in self.volumes}
         for i, images in self._finished_slices():
-            preview.add(i, images[0].astype(float))
+            preview.add(i, images[0][self._rows].astype(float))
             for volume, image in zip(self.volumes, images, strict=True):
                 x = image.astype(float)
                 statistics[volume].append((x.min(), x.max(), x.mean(), np.mean(x**2)))

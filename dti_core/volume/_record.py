@@ -54,6 +54,11 @@ class Source:
             file, digest.hexdigest(), pixel_size, series.angle_source, series.angles.tolist()
         )
 
+    @property
+    def opening(self) -> dict[str, Any]:
+        """The keywords with which `open_series` reads this series as it was read then."""
+        return {"angles": self.angles, "angle_source": self.angle_source, "reading": self.reading}
+
 
 @dataclass(frozen=True)
 class Record:

@@ -9,8 +9,12 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._kernels import threads
+from .._warnings import warn
+from ..files import _frame
 from ..files.series import PathLike, TiltSeries, open_series
+from ..prepare._plan import Plan
 from . import _limits, _request
+from ._formats import format_of
 from ._job import Job
 from ._output import Output
 from ._record import Record
@@ -88,8 +92,7 @@ def reconstruct_volume(
     else:
         stored = Record.read(Path(record))
         request = replace(request, given=stored.request)
-        opening |= {"angles": stored.input.angles, "reading": stored.input.reading}
-        opening["angle_source"] = stored.input.angle_source
+        opening |= stored.input.opening
     target = Output(Path(output), overwrite, request.uncertainty)
     for path in target.volumes.values():
         _protect_inputs(path, series, flat, dark)
@@ -102,6 +105,7 @@ def reconstruct_volume(
             source = job.identify(file)
             unfinished = job.unfinished(source)
             with job.prepare(outline, shape, unfinished) as spool:
+                _doubt_hand(opened, spool.plan, target.path)
                 check = job.check(spool)
                 if unfinished:
                     work = job.resume(unfinished, check)
@@ -112,6 +116,25 @@ def reconstruct_volume(
                 job.reconstruct(work, spool, pool)
         job.publish(work.record, spool.plan)
     return work.record.as_dict()
+
+
+def _doubt_hand(series: TiltSeries, plan: Plan, output: Path) -> None:
+    """Warn if the volume may be the specimen's mirror image."""
+    if plan.mirrored is None:
+        mirrored = _frame.is_mirrored(series, plan.horizontal, plan.rotation, plan.reverse)
+        if _frame.reverses_rows(mirrored, format_of(output).top_down):
+            warn(
+                "hand",
+                "The record gives the volume that an earlier release made, which in this format is "
+                "the specimen's mirror image. For the true hand, give --like in place of --record.",
+            )
+    elif reason := _frame.doubt(series, plan.horizontal, plan.rotation):
+        warn(
+            "hand",
+            f"{reason}, so the volume's handedness is in doubt. The axis is taken to point "
+            f"{'to the right' if plan.horizontal else 'up'}. If it does not, the volume is "
+            "mirrored: change the sign of the angles (--angles).",
+        )
 
 
 def _protect_inputs(output: Path, *inputs: object) -> None:

@@ -43,7 +43,7 @@ def test_both_formats_carry_the_voxel_size(tmp_path):
     assert mrcfile.validate(tmp_path / "a.mrc")
     with mrcfile.open(tmp_path / "a.mrc") as mrc, tifffile.TiffFile(tmp_path / "a.tif") as tiff:
         assert mrc.data.shape == (8, 15, 15)
-        np.testing.assert_array_equal(mrc.data, tiff.asarray())
+        np.testing.assert_array_equal(mrc.data, tiff.asarray()[:, ::-1])  # as IMOD reads it
         assert mrc.voxel_size.tolist() == (50, 50, 50)
         assert (tiff.imagej_metadata["spacing"], tiff.imagej_metadata["unit"]) == (0.005, "um")
         assert tiff.pages.first.resolution == (200, 200)
