@@ -1,6 +1,6 @@
 """What the methods share: a scan in the paper's units, a weight and bounds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar
@@ -18,6 +18,8 @@ from ._scan import Scan
 
 Answer = TypeVar("Answer")
 
+HALO = 3  # slices on either side, whose views a slice may draw on
+
 _SIZE_OF_THE_USUAL_STEP = 96  # pixels. On a larger grid, a change has farther to travel.
 _LONGEST_STEP = 6  # times the usual
 
@@ -32,6 +34,7 @@ class Problem:
     upper: float | None
     support: np.ndarray | None
     nonnegative: bool
+    neighbours: Mapping[int, Scan] = field(default_factory=dict)  # by offset, on the same views
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # `remembered`
 
     @property

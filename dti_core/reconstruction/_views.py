@@ -64,9 +64,13 @@ def checked(
     return Views(data, angles, trust, center)
 
 
-def gather(views: Views, shape: tuple[int, int]) -> Scan:
-    """Centre the views, fold them into half a turn, sort them, and average repeats."""
-    measured = ~np.isnan(views.data).all(axis=1)
+def gather(views: Views, shape: tuple[int, int], measured: np.ndarray | None = None) -> Scan:
+    """Centre the views, fold them into half a turn, sort them, and average repeats.
+
+    ``measured`` marks the views to take; by default all that hold a sample.
+    """
+    if measured is None:
+        measured = ~np.isnan(views.data).all(axis=1)
     width = views.width + abs(round(2 * views.center - views.width + 1))
     first = views.center - (width - 1) / 2
     data = resample(views.data[measured].astype(float), first, width)

@@ -13,12 +13,15 @@ def main() -> None:
     add("--seed", type=int, help="of the scenes and of the first weights")
     add("--rounds", type=int, help="each takes a minute or two")
     add("--refining", type=int, help="more rounds after those, which ask for smaller errors")
+    add("--joining", type=int, help="more rounds after those, on slices with their neighbours")
+    add("--start", metavar="NETWORK", help="do only the joining, from wedge-1 or a file of weights")
     add("--scenes", type=int, help="new ones in each round")
     add("--steps", type=int, help="in each round")
     given = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
     folder = given.pop("folder")
     for name, value in given.items():
-        if value < (least := 0 if name in ("seed", "refining") else 1):
+        least = 0 if name in ("seed", "refining", "joining") else 1
+        if name != "start" and value < least:
             parser.error(f"--{name} must be at least {least}")
     if find_spec("torch") is None:
         sys.exit('Training needs PyTorch. In the project\'s folder, run: pip install ".[train]"')

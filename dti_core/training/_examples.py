@@ -1,6 +1,7 @@
 """Training examples: what the network is shown at each stage of a simulated reconstruction."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ._chance import Chance
 from ._simulate import Simulation, simulate
 
 _MOST_STAGES = 7
-_WEIGHT_RANGE = (0.4, 1.6)  # times the default weight of TV
+_WEIGHT_RANGE = (0.35, 2.0)  # times the default weight of TV
 _BEYOND_THE_DETECTOR = 0.15  # an error in the margin, which is cropped away, counts this much
 
 Corrector = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from pictures and numbers
@@ -36,14 +37,20 @@ def examples(number: int, seed: int, correct: Corrector, most: int = _MOST_STAGE
     support = _support(chance, scene)
     usual = pose(scan, None, None, None, support, scene.nonnegative)
     weight = usual.weight * chance.magnitude(*_WEIGHT_RANGE)
-    cascade = Cascade(pose(scan, weight, usual.scale, None, support, scene.nonnegative))
+    measured = ~np.isnan(scene.sinogram).all(axis=1)
+    neighbours = {
+        offset: _views.gather(replace(views, data=data), scan.shape, measured)
+        for offset, data in scene.neighbours.items()
+    }
+    cascade = Cascade(replace(usual, weight=weight, neighbours=neighbours))
+    nearby = cascade.neighbours()
 
     truth = scene.truth / usual.scale
     importance = _importance(scan).astype(np.float16)
     stages = min(most, chance.rng.integers(2, _MOST_STAGES + 1))
     found = []
     while True:
-        pictures, numbers = cascade.pictures(), cascade.numbers()
+        pictures, numbers = np.concatenate([cascade.pictures(), nearby]), cascade.numbers()
         correction = ((truth - cascade.image) / cascade.level).astype(np.float16)
         found.append(Example(pictures.astype(np.float16), numbers, correction, importance))
         if len(found) == stages:

@@ -6,6 +6,7 @@ from scipy import ndimage
 from ._chance import Chance
 
 _UNSATURATED = 0.7  # of the peak: the value that saturation leaves as it is
+_NOISE_LEVELS = {(0.001, 0.015): 5, (0.015, 0.07): 4, (0.07, 0.25): 0.8, (0.25, 20): 0.2}
 
 
 def slipped(chance: Chance, angles: np.ndarray) -> np.ndarray:
@@ -63,6 +64,28 @@ def noisy(chance: Chance, views: np.ndarray) -> np.ndarray:
         noise *= np.sqrt(chance.magnitude(0.03, 1) + abs(views) / peak)
     level = chance.magnitude(0.05, 0.15) if chance.happens(0.06) else chance.magnitude(0.001, 0.05)
     return views + level * peak * noise / noise.std()
+
+
+def noisy_stack(chance: Chance, stack: np.ndarray) -> np.ndarray:
+    """For the views of neighbouring slices, (slice, angle, detector), down to very low doses."""
+    peak = _peak(stack[len(stack) // 2]) / 2 + _peak(stack) / 2
+    if chance.happens(0.1):
+        dose = chance.magnitude(0.2, 100) / peak
+        expected = dose * abs(stack)
+        return stack + (chance.rng.poisson(expected) - expected) / dose
+
+    noise = chance.rng.standard_normal(stack.shape)
+    if chance.happens(0.4):  # A detector's blur, or resampling, ties neighbours together.
+        blur = chance.between(0.3, 0.9)
+        noise = ndimage.gaussian_filter(noise, (blur * chance.happens(0.6), 0, blur))
+    if chance.happens(0.15):  # Each pixel of the detector has its own gain.
+        noise += chance.magnitude(0.05, 0.5) * chance.rng.standard_normal(stack[:, :1].shape)
+    if chance.happens(0.1):  # Each line of a scanned image has its own offset.
+        noise += chance.magnitude(0.05, 0.5) * chance.rng.standard_normal(stack[..., :1].shape)
+    if chance.happens(0.5):
+        noise *= np.sqrt(chance.magnitude(0.03, 1) + abs(stack) / peak)
+    level = chance.magnitude(*chance.pick(_NOISE_LEVELS))
+    return stack + level * peak * noise / noise.std()
 
 
 def with_gaps(chance: Chance, views: np.ndarray, angles: np.ndarray) -> np.ndarray:

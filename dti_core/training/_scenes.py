@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from . import _outlines
 from ._chance import Chance
-from ._interiors import Body, filled, inclusions, texture
+from ._interiors import Body, cracks, filled, inclusions, texture
 from ._outlines import KINDS, outline, painted
 
 FINE = 2  # a scene has this many pixels for each of the image's, each way
@@ -87,11 +87,7 @@ def held(chance: Chance, shape: Shape, reach: float) -> np.ndarray:
 
 def band(chance: Chance, shape: Shape, thickness: float) -> np.ndarray:
     """A section or a film that runs from side to side, perhaps with things on it."""
-    rows, columns = np.indices(shape) - _middle(shape)[::-1, None, None]
-    slope = chance.between(-0.08, 0.08) * chance.happens(0.5)
-    unevenness = chance.field(shape, shape[1] / 4) * thickness * chance.magnitude(0.005, 0.1)
-    height = abs(rows + slope * columns + unevenness)
-    cover = np.clip(thickness / 2 - height, 0, 1).astype(np.float32)
+    cover = _sheet(chance, shape, thickness)
     if chance.happens(0.6) or not cover.any():
         return filled(chance, cover, least=1)
     body = Body(cover)
@@ -109,6 +105,41 @@ LAYOUTS: dict[Callable[[Chance, Shape, float], np.ndarray], float] = {
 }
 
 
+def lamella(chance: Chance, shape: Shape, thickness: float) -> np.ndarray:
+    """A section with precipitates, pores or membranes all along it."""
+    cover = _sheet(chance, shape, thickness)
+    body = Body(cover)
+    density = np.ones_like(cover)
+    for _ in range(chance.count(1, 4)):
+        density = chance.pick({inclusions: 4, cracks: 1})(chance, body, density)
+    return cover * (texture(chance, body, density) if chance.happens(0.5) else density)
+
+
+def supported(chance: Chance, shape: Shape, reach: float) -> np.ndarray:
+    """Small bright particles, on or in a faint support that is wider than the frame."""
+    thickness = shape[0] * chance.magnitude(0.05, 1.2)
+    support = _sheet(chance, shape, thickness) * chance.magnitude(0.003, 0.15)
+    bright = particles(chance, shape, reach * chance.between(0.3, 1))
+    if chance.happens(0.5):
+        support *= np.exp(chance.magnitude(0.03, 0.4) * chance.field(shape, reach / 2, 0.5))
+    return support + bright
+
+
+def cracked(chance: Chance, scene: np.ndarray) -> np.ndarray:
+    """With cracks or gaps that lie nearly level, which is the direction that no ray takes."""
+    inside = np.argwhere(abs(scene) >= 0.2 * abs(scene).max())
+    rows, columns = np.indices(scene.shape)
+    for _ in range(chance.count(1, 3)):
+        row, column = chance.rng.choice(inside)
+        half_length = scene.shape[1] * chance.magnitude(0.04, 0.6)
+        half_width = FINE * chance.magnitude(0.4, 3)
+        along = (columns - column) / half_length
+        across = rows - row - chance.rng.normal(0, 0.2) * (columns - column)
+        opening = half_width * (1 - abs(along) ** chance.magnitude(2, 20))
+        scene = scene * np.clip(abs(across) - opening + 0.5, 0, 1)
+    return scene
+
+
 def signed(chance: Chance, scene: np.ndarray) -> np.ndarray:
     """As when the specimen's mean level is lost, and perhaps its contrast is reversed."""
     background = ndimage.gaussian_filter(scene, chance.magnitude(4, 20), truncate=2.5)
@@ -123,6 +154,14 @@ def blurred(chance: Chance, scene: np.ndarray) -> np.ndarray:
         fringes = scene - ndimage.gaussian_filter(scene, FINE * chance.between(0.7, 2))
         scene = scene + chance.between(0.3, 1.5) * fringes
     return scene
+
+
+def _sheet(chance: Chance, shape: Shape, thickness: float) -> np.ndarray:
+    rows, columns = np.indices(shape) - _middle(shape)[::-1, None, None]
+    slope = chance.between(-0.08, 0.08) * chance.happens(0.5)
+    unevenness = chance.field(shape, shape[1] / 4) * thickness * chance.magnitude(0.005, 0.1)
+    height = abs(rows + slope * columns + unevenness)
+    return np.clip(thickness / 2 - height, 0, 1).astype(np.float32)
 
 
 def _middle(shape: Shape) -> np.ndarray:

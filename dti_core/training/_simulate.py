@@ -1,11 +1,15 @@
 """A random specimen, and an imperfect scan of it on an arc that is centred on 0."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from ..reconstruction._problem import HALO
 from ..xray import XRayTransform
-from . import _faults, _scenes
+from . import _depth, _faults, _scenes
 from ._chance import Chance
 from ._scenes import FINE, Shape
 
@@ -26,6 +30,9 @@ _QUALITIES = {
 }
 _IDEAL_ARCS = {(45, 100): 3, (100, 145): 3, (145, 180): 4}
 
+FLAT_SCENES = 16800  # all that wedge-1 saw. Later ones have neighbours, and more kinds of specimen.
+_LATE_SHAPES = _SHAPES | {(128, 128): 3, _THICK_SLAB: 1}
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -38,64 +45,107 @@ class Simulation:
         As `dti_core.reconstruct` takes them.
     nonnegative : bool
         False if the image is signed.
+    neighbours : dict
+        The sinograms of the slices nearby, by their offsets from this one.
     """
 
     truth: np.ndarray
     sinogram: np.ndarray
     angles: np.ndarray
     nonnegative: bool
+    neighbours: dict[int, np.ndarray] = field(default_factory=dict)
 
 
 def simulate(number: int, seed: int = 0) -> Simulation:
-    """The training scene of this number. The shipped network saw those of seed 0.
+    """The training scene of this number. The shipped networks saw those of seed 0.
+
+    From number 16800 on, which only wedge-2 saw, most scenes are slices of a volume.
 
     >>> scene = simulate(3)
     >>> len(scene.sinogram) == len(scene.angles)
     True
     """
     chance = Chance(seed, number)
+    is_late = number >= FLAT_SCENES
     quality = chance.pick(_QUALITIES) if number >= _USUAL_SCENES else "usual"
     is_ideal = quality in ("ideal", "drawn")
-    shape = chance.pick(_SHAPES)
-    scene = np.zeros(1)
-    while abs(scene).max() < _FAINT:
-        scene, bins, nonnegative = _specimen(chance, shape)
+    shape = chance.pick(_LATE_SHAPES if is_late else _SHAPES)
+    offsets = _offsets(chance) if is_late else np.zeros(1, int)
+    middle = -offsets[0]
+    slices = np.zeros((len(offsets), 1))
+    while abs(slices[middle]).max() < _FAINT:
+        scene, bins, nonnegative = _specimen(chance, shape, is_late)
         scene = scene if is_ideal else _scenes.blurred(chance, scene)
         scene = scene.clip(0) if nonnegative else scene
-    scene = (scene / abs(scene).max()).astype(np.float32)
+        slices = _depth.extended(chance, scene, offsets) if len(offsets) > 1 else scene[None]
+    slices = (slices / abs(slices[middle]).max()).astype(np.float32)
 
+    angles = _angles(chance, shape, is_ideal)
+    truths, stack = _projected(chance, slices, angles, bins, quality)
+    if quality == "rough":
+        stack = _alike(chance, _faults.roughened, stack)
+    if not is_ideal:
+        stack = _alike(chance, _faults.distorted, stack)
+    stack = _faults.noisy_stack(chance, stack) if is_late else _faults.noisy(chance, stack[0])[None]
+    stack = _alike(chance, partial(_faults.with_gaps, angles=angles), stack)
+    neighbours = dict(zip(offsets.tolist(), stack, strict=True))
+    sinogram = neighbours.pop(0)
+    return Simulation(truths[middle], sinogram, angles, nonnegative, neighbours)
+
+
+def _offsets(chance: Chance) -> np.ndarray:
+    """Of the slices that were measured: one alone, one near a volume's end, or one within it."""
+    before, after = chance.pick({(0, 0): 4, (HALO, HALO): 5, (chance.count(1, HALO) - 1, HALO): 1})
+    offsets = np.arange(-before, after + 1)
+    return -offsets[::-1] if chance.happens(0.5) else offsets
+
+
+def _angles(chance: Chance, shape: Shape, is_ideal: bool) -> np.ndarray:
     arc = chance.between(*chance.pick(_IDEAL_ARCS if is_ideal else _ARCS))
     views = max(_FEWEST_VIEWS, round(arc / chance.between(*chance.pick(_STEPS))))
     angles = np.linspace(-arc / 2, arc / 2, views)
     if shape in (_SLAB, _THICK_SLAB):
         angles *= min(1, 140 / arc)  # Steeper rays would leave by the slab's ends.
+    return angles
 
+
+def _projected(
+    chance: Chance, slices: np.ndarray, angles: np.ndarray, bins: int, quality: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slices on the image's grid, and their views as (slice, angle, detector)."""
     if quality == "drawn":
-        truth = scene[::FINE, ::FINE]
-        sinogram = XRayTransform(shape, angles, bins).forward(truth)
-    else:  # The data come from the finer grid, so that they do not fit the image's pixels exactly.
-        truth = scene.reshape(shape[0], FINE, shape[1], FINE).mean(axis=(1, 3))
-        true_angles = angles if is_ideal else _faults.slipped(chance, angles)
-        fine_views = XRayTransform(scene.shape, true_angles, FINE * bins).forward(scene)
-        sinogram = fine_views.reshape(views, bins, FINE).mean(axis=2) / FINE
+        truths = slices[:, ::FINE, ::FINE]
+        R = XRayTransform(truths.shape[1:], angles, bins)
+        return truths, np.array([R.forward(truth) for truth in truths])
 
-    if quality == "rough":
-        sinogram = _faults.roughened(chance, sinogram)
-    if not is_ideal:
-        sinogram = _faults.distorted(chance, sinogram)
-    sinogram = _faults.with_gaps(chance, _faults.noisy(chance, sinogram), angles)
-    return Simulation(truth, sinogram, angles, nonnegative)
+    # The data come from the finer grid, so that they do not fit the image's pixels exactly.
+    count, rows, columns = slices.shape
+    truths = slices.reshape(count, rows // FINE, FINE, columns // FINE, FINE).mean(axis=(2, 4))
+    true_angles = angles if quality == "ideal" else _faults.slipped(chance, angles)
+    R = XRayTransform((rows, columns), true_angles, FINE * bins)
+    fine_views = np.array([R.forward(scene) for scene in slices])
+    return truths, fine_views.reshape(count, len(angles), bins, FINE).mean(axis=3) / FINE
 
 
-def _specimen(chance: Chance, shape: Shape) -> tuple[np.ndarray, int, bool]:
+def _alike(chance: Chance, fault: Callable[..., np.ndarray], stack: np.ndarray) -> np.ndarray:
+    """Every slice suffers the same draws, since all lie in the same images."""
+    chances = [*(deepcopy(chance) for _ in stack[1:]), chance]
+    return np.array([fault(each, views) for each, views in zip(chances, stack, strict=True)])
+
+
+def _specimen(chance: Chance, shape: Shape, is_late: bool) -> tuple[np.ndarray, int, bool]:
     """A scene on the fine grid, the detector's width, and whether the scene is non-negative."""
     fine = (FINE * shape[0], FINE * shape[1])
     rows, columns = shape
     is_band = rows != columns or chance.happens(0.06)
     if is_band:
         thickness = chance.between(0.5, 1.1) if rows != columns else chance.between(0.08, 0.5)
-        scene = _scenes.band(chance, fine, thickness * fine[0])
+        layout = _scenes.lamella if is_late and chance.happens(0.5) else _scenes.band
+        scene = layout(chance, fine, thickness * fine[0])
         bins = round(columns * chance.between(0.35, 0.8))
+    elif is_late and chance.happens(0.08):
+        bins = round(columns * chance.between(0.3, 0.9))
+        scene = _scenes.supported(chance, fine, FINE * bins / 2)
     elif chance.happens(0.15):  # wider than the detector
         layout = chance.pick({_scenes.one_body: 1, _scenes.held: 1})
         scene = layout(chance, fine, fine[0] * chance.between(0.4, 0.68))
@@ -106,6 +156,8 @@ def _specimen(chance: Chance, shape: Shape) -> tuple[np.ndarray, int, bool]:
         scene = chance.pick(_scenes.LAYOUTS)(chance, fine, fine[0] * chance.between(0.42, 0.5))
         bins = columns
 
+    if is_late and chance.happens(0.12):
+        scene = _scenes.cracked(chance, scene)
     nonnegative = not chance.happens(0.4 if is_band else 0.06)
     if not nonnegative and chance.happens(0.75):
         scene = _scenes.signed(chance, scene)

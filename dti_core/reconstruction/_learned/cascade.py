@@ -17,8 +17,10 @@ from ..._estimates.summary import bright_level
 from ...terms import TotalVariation
 from .._problem import Problem
 
-PICTURES = 5  # that the network is shown,
-NUMBERS = 4  # and numbers that it is told
+OWN_PICTURES = 5  # that the network is shown of the slice itself
+NEIGHBOURS = ((-1,), (1,), (-2, -3), (2, 3))  # the offsets of the slices in each further picture
+PICTURES = OWN_PICTURES + len(NEIGHBOURS)
+NUMBERS = 4  # that the network is told
 
 _FIRST_ITERATIONS = 100  # of TV, from an image of zeros
 _ITERATIONS_A_FIT = 25
@@ -29,7 +31,9 @@ _USUAL_ARC, _ARC_SPREAD = 90, 45  # degrees
 class Cascade:
     """The state between two stages. Images are in units of the problem's scale."""
 
-    def __init__(self, problem: Problem, tv: np.ndarray | None = None, stage: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, tv: np.ndarray | None = None, stage: int = 0, faint: bool = True
+    ) -> None:
         """It starts from a rough TV image, as in training. A large grid needs a better one."""
         self.problem = problem
         self._fit = problem.fit()
@@ -41,8 +45,10 @@ class Cascade:
             self._solver = problem.solver(terms, tv, step=problem.long_step)
             self._solver.run(_ITERATIONS_A_FIT)  # to find the dual variables
             self.tv = tv
-        self.level = bright_level(self.tv)
         self.image = self.guess = self.tv
+        self.level = bright_level(self.tv)
+        if faint:  # An object may be fainter than the noise, and the pictures must stay in range.
+            self.level = max(self.level, _MAGNIFIED / 2 * float(self._unexplained().std()))
         self.stage = stage
 
     def pictures(self) -> np.ndarray:
@@ -51,6 +57,19 @@ class Cascade:
         gained = self.image - self.tv
         seen = [self.image, _MAGNIFIED * overruled, gained, _MAGNIFIED * self._unexplained()]
         return np.array([*(picture / self.level for picture in seen), self._coverage], np.float32)
+
+    def neighbours(self) -> np.ndarray:
+        """How the slices nearby differ from this one, by filtered back-projection of their views.
+
+        These pictures are the same at every stage. One is 0 if there is no such slice.
+        """
+        problem = self.problem
+        pictures = np.zeros((len(NEIGHBOURS), *problem.scan.shape), np.float32)
+        for picture, offsets in zip(pictures, NEIGHBOURS, strict=True):
+            if found := [problem.neighbours[k].data for k in offsets if k in problem.neighbours]:
+                difference = (np.mean(found, axis=0) - problem.scan.data) / problem.scale
+                picture[:] = _MAGNIFIED * self._back_projected(difference) / self.level
+        return pictures
 
     def numbers(self) -> np.ndarray:
         """What the network is told. The last is always 1, which shows it where the image ends."""
@@ -72,13 +91,16 @@ class Cascade:
     def _unexplained(self) -> np.ndarray:
         """The filtered back-projection of the residual: the noise, and detail that was lost."""
         scan = self.problem.scan
-        residual = np.nan_to_num(scan.data / self.problem.scale - scan.R.forward(self.image))
-        residual *= np.minimum(scan.trust, 1)
-        bins = residual.shape[1]
+        return self._back_projected(scan.data / self.problem.scale - scan.R.forward(self.image))
+
+    def _back_projected(self, views: np.ndarray) -> np.ndarray:
+        scan = self.problem.scan
+        views = np.nan_to_num(views) * np.minimum(scan.trust, 1)
+        bins = views.shape[1]
         length = fft.next_fast_len(2 * bins, real=True)
         frequency = fft.rfftfreq(length)
         ramp = frequency * np.cos(np.pi * frequency)
-        filtered = fft.irfft(fft.rfft(residual, length) * ramp, length)[:, :bins]
+        filtered = fft.irfft(fft.rfft(views, length) * ramp, length)[:, :bins]
         return scan.R.adjoint(filtered.astype(np.float32)) * np.radians(scan.spacing)
 
     @cached_property

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .cascade import NUMBERS, PICTURES
+from .cascade import NUMBERS, OWN_PICTURES, PICTURES
 
 SHIPPED = ("wedge-1",)  # Stored settings name these, so none may ever change or go.
 LATEST = SHIPPED[-1]
@@ -35,6 +35,11 @@ class Answer(NamedTuple):
 class Network:
     name: str  # and after "@" the start of the file's SHA-256
     weights: dict[str, np.ndarray]
+
+    @property
+    def sees_neighbours(self) -> bool:
+        """Its first layer takes 2 x 2 pixels of each input. Older networks have fewer inputs."""
+        return self.weights["enter.weight"].shape[1] == 4 * (PICTURES + NUMBERS)
 
     def __call__(self, pictures: np.ndarray, numbers: np.ndarray) -> Answer:
         """The pictures are (picture, row, column), and their sides are multiples of `MULTIPLE`."""
@@ -114,7 +119,8 @@ def _parsed(name: str, content: bytes) -> Network:
             raise ValueError("some are not finite")
         digest = hashlib.sha256(content).hexdigest()[:_DIGEST_LENGTH]
         network = Network(f"{name}@{digest}", weights)
-        network(np.zeros((PICTURES, MULTIPLE, MULTIPLE)), np.zeros(NUMBERS))
+        pictures = PICTURES if network.sees_neighbours else OWN_PICTURES
+        network(np.zeros((pictures, MULTIPLE, MULTIPLE)), np.zeros(NUMBERS))
     except (ValueError, LookupError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(f"{name} does not hold the weights of a network: {error}") from None
     return network

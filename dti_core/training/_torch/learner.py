@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from torch.optim import swa_utils
 
+from ...reconstruction._learned.cascade import NUMBERS, PICTURES
 from ...reconstruction._learned.network import LOG_DEVIATION_AT_0
 from .._examples import Example
-from .model import UNet
+from .model import WIDTHS, UNet
 
 _MUON_RATE = 0.008  # for the inner layers' matrices
 _ADAM_RATE = 0.001  # for the rest
@@ -72,6 +73,15 @@ class Learner:
             optimiser.step()
         self.mean.update_parameters(self.model)
         return float(log_error(wanted) - log_error(error.detach())) * 10 / np.log(10)
+
+    def start_from(self, weights: dict[str, np.ndarray]) -> None:
+        """Go on from a trained network. Pictures that it was not shown start with weights of 0."""
+        entering = weights["enter.weight"].reshape(WIDTHS[0], 4, -1)
+        shown = entering.shape[2] - NUMBERS
+        widened = np.insert(entering, [shown] * (PICTURES - shown), 0, axis=2)
+        weights = weights | {"enter.weight": widened.reshape(WIDTHS[0], -1)}
+        for model in self.model, self.mean.module:
+            model.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
 
     def weights(self) -> dict[str, np.ndarray]:
         """The running mean, in half precision."""

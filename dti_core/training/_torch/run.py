@@ -19,7 +19,9 @@ import torch
 
 from ..._kernels.threads import limit_threads
 from ...reconstruction._learned.frame import FLIPS
+from ...reconstruction._learned.network import load
 from .._examples import Example, examples
+from .._simulate import FLAT_SCENES
 from .learner import Learner
 from .model import UNet
 
@@ -36,21 +38,42 @@ class Plan:
     seed: int = 0
     rounds: int = 48
     refining: int = 36  # more rounds, which ask for smaller errors
+    joining: int = 30  # and more, on slices with their neighbours
+    start: str = ""  # a trained network. With one, only the joining remains to be done.
     scenes: int = 200  # new ones, in each round
     steps: int = 300  # in each round
 
     @property
     def last_round(self) -> int:
-        return self.rounds + self.refining
+        return self.flat_rounds + self.joining
+
+    @property
+    def flat_rounds(self) -> int:
+        return 0 if self.start else self.rounds + self.refining
+
+    def numbers(self, round_: int) -> range:
+        """Of the round's scenes."""
+        first = (round_ - 1) * self.scenes
+        if round_ > self.flat_rounds:
+            first += FLAT_SCENES - self.flat_rounds * self.scenes
+        return range(first, first + self.scenes)
+
+    def good_enough(self, round_: int) -> float:
+        is_early = round_ <= min(self.rounds, self.flat_rounds)
+        return _GOOD_ENOUGH if is_early else _GOOD_ENOUGH_WHEN_REFINING
 
     def pace(self, step: int) -> float:
-        """It rises from 0 and falls back to 0, and does so again for the refining."""
-        refining_step = step - self.rounds * self.steps
-        if refining_step < 0:
+        """It rises from 0 and falls back to 0, and does so again for each later part."""
+        if step >= self.flat_rounds * self.steps:
+            before, length = self.flat_rounds, self.joining
+        elif step >= self.rounds * self.steps:
+            before, length = self.rounds, self.refining
+        else:
             rounds_left = self.rounds - step / self.steps
             return min(1, (step + 1) / _WARMING_STEPS, rounds_left / _COOLING_ROUNDS)
-        share_left = 1 - refining_step / (self.refining * self.steps)
-        return _REFINING_PACE * min((refining_step + 1) / _WARMING_STEPS, share_left)
+        taken = step - before * self.steps
+        share_left = 1 - taken / (length * self.steps)
+        return _REFINING_PACE * min((taken + 1) / _WARMING_STEPS, share_left)
 
 
 def train(folder: Path, plan: Plan) -> Path:
@@ -58,6 +81,8 @@ def train(folder: Path, plan: Plan) -> Path:
     torch.set_num_threads(1)
     folder.mkdir(parents=True, exist_ok=True)
     learner = Learner(plan.seed)
+    if plan.start:
+        learner.start_from(load(plan.start).weights)
     done = _resume(folder, plan, learner)
     memory: dict[int, list[Example]] = {}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as maker:
@@ -80,11 +105,10 @@ def train(folder: Path, plan: Plan) -> Path:
 def _learn(learner: Learner, remembered: list[Example], plan: Plan, round_: int) -> float:
     rng = np.random.default_rng([plan.seed, round_])
     batches = _batches(remembered, rng)
-    good_enough = _GOOD_ENOUGH if round_ <= plan.rounds else _GOOD_ENOUGH_WHEN_REFINING
     gains = []
     for step in range((round_ - 1) * plan.steps, round_ * plan.steps):
         batch, flips = next(batches), FLIPS[rng.integers(len(FLIPS))]
-        gains.append(learner.step(batch, flips, plan.pace(step), good_enough))
+        gains.append(learner.step(batch, flips, plan.pace(step), plan.good_enough(round_)))
     return float(np.mean(gains))
 
 
@@ -103,10 +127,9 @@ def _make_examples(folder: Path, plan: Plan, round_: int) -> None:
     if round_ > plan.last_round or _examples_file(folder, round_).exists():
         return
     torch.set_num_threads(1)
-    model = UNet()  # which corrects nothing until it has been trained
-    if round_ > 2:
-        with np.load(_weights_file(folder, round_ - 2)) as file:
-            model.load_state_dict({name: torch.from_numpy(file[name]) for name in file})
+    model = UNet()
+    with np.load(_weights_file(folder, max(round_ - 2, 0))) as file:
+        model.load_state_dict({name: torch.from_numpy(file[name]) for name in file})
 
     def correct(pictures: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         return model(torch.from_numpy(pictures)[None], torch.from_numpy(numbers)[None])[
@@ -115,7 +138,7 @@ def _make_examples(folder: Path, plan: Plan, round_: int) -> None:
 
     made = []
     with torch.no_grad(), torch.autocast("cpu", torch.bfloat16), limit_threads(1):
-        for number in range((round_ - 1) * plan.scenes, round_ * plan.scenes):
+        for number in plan.numbers(round_):
             made += examples(number, plan.seed, correct)
     tensors = [[torch.from_numpy(field) for field in example] for example in made]
     _write(_examples_file(folder, round_), lambda file: torch.save(tensors, file))
@@ -139,7 +162,9 @@ def _resume(folder: Path, plan: Plan, learner: Learner) -> int:
         _save(folder, plan, learner, 0)
     saved = torch.load(folder / "state.pt", weights_only=True)
     old = Plan(**saved["plan"])
-    if saved["round"] <= old.rounds:  # The refining has had no effect yet.
+    if saved["round"] <= old.flat_rounds:  # The joining has had no effect yet,
+        old = replace(old, joining=plan.joining)
+    if saved["round"] <= old.rounds:  # nor the refining.
         old = replace(old, refining=plan.refining)
     if old != plan:
         raise ValueError(f"{folder} holds a run with {old}: give those options, or another folder")
