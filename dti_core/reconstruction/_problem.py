@@ -125,15 +125,20 @@ class Problem:
         """At least the default weight, which allows for how poorly wide pixels fit the data."""
         return replace(self, weight=max(self.weight, self.default_weight))
 
-    def regridded(self, scan: Scan, heavier: float = 1) -> "Problem":
-        """On another grid, with TV ``heavier`` times as heavy in the data's own units.
+    def with_views(self, change: Callable[[Scan], Scan]) -> "Problem":
+        """With the same change made to the slice's own views and to its neighbours'."""
+        neighbours = {offset: change(scan) for offset, scan in self.neighbours.items()}
+        return replace(self, scan=change(self.scan), neighbours=neighbours)
+
+    def regridded(self, change: Callable[[Scan], Scan]) -> "Problem":
+        """On the grid of the changed views, with TV as heavy in the data's own units.
 
         The scale changes so that the normalised sinogram stays as steep, which the joint model's
         direction tensor depends on.
         """
-        ratio = self.norm / scan.full.R.scale
-        weight = heavier * ratio * self.weight
-        return replace(self, scan=scan, scale=ratio * self.scale, weight=weight)
+        changed = self.with_views(change)
+        ratio = self.norm / changed.norm
+        return replace(changed, scale=ratio * self.scale, weight=ratio * self.weight)
 
 
 def pose(

@@ -41,12 +41,11 @@ def coarse_to_fine(
 
 def coarser(problem: Problem, factor: float = 2) -> Problem:
     """With pixels ``factor`` times as wide, and as nearly as can be the same minimiser."""
-    fine = problem.scan
-    scan = _merged(binned(fine, factor))
+    coarse = problem.regridded(lambda scan: _merged(binned(scan, factor)))
     support = None if problem.support is None else narrowed(problem.support, factor) > 0
     # The misfit shrinks with the cube of the factor and with the views, and TV with the factor.
-    heavier = len(scan.angles) / len(fine.angles) / factor**2
-    return replace(problem.regridded(scan, heavier), support=support)
+    heavier = len(coarse.scan.angles) / len(problem.scan.angles) / factor**2
+    return replace(coarse, weight=heavier * coarse.weight, support=support)
 
 
 def narrowed(image: np.ndarray, factor: float) -> np.ndarray:

@@ -31,8 +31,9 @@ class Verdict:
 
 def judge(problem: Problem, contest: Contest, factor: int = 1) -> Verdict:
     """The contest never has the withheld views. A ``factor`` holds it on a coarser grid."""
-    seen, withheld = _split(problem.scan)
-    fine = small = replace(problem, scan=seen)
+    is_withheld = _to_withhold(problem.scan)
+    withheld = problem.scan.part(is_withheld)
+    fine = small = problem.with_views(lambda scan: scan.part(~is_withheld))
     if factor > 1:
         small = _pyramid.coarser(fine, factor).with_enough_tv()
         withheld = _pyramid.binned(withheld, factor)
@@ -55,8 +56,8 @@ def has_wedge(scan: Scan) -> bool:
     return scan.wedge >= max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * scan.spacing)
 
 
-def _split(scan: Scan) -> tuple[Scan, Scan]:
-    """The inner views, and those on either side of the widest gap.
+def _to_withhold(scan: Scan) -> np.ndarray:
+    """Marks the views on either side of the widest gap.
 
     With no wedge, that would make one, and favour the priors that are good at filling it. The
     views are then withheld singly, all round.
@@ -64,15 +65,14 @@ def _split(scan: Scan) -> tuple[Scan, Scan]:
     order = scan.along_the_arc
     if not has_wedge(scan):
         every = round(1 / (2 * _WITHHELD))
-        withheld = np.arange(len(order)) % every == every // 2
-        return scan.part(~withheld), scan.part(withheld)
+        return np.arange(len(order)) % every == every // 2
 
     counts = (~np.isnan(scan.data[order])).sum(axis=1)
     place = (np.cumsum(counts) - counts / 2) / counts.sum()  # from 0 to 1
     withheld = np.zeros(len(order), bool)
     withheld[order] = abs(place - 0.5) > 0.5 - _WITHHELD
     withheld[order[[0, -1]]] = True
-    return scan.part(~withheld), scan.part(withheld)
+    return withheld
 
 
 def _residual(scan: Scan, image: np.ndarray) -> np.ndarray:

@@ -36,7 +36,8 @@ def at_once(problem: Problem, network: Network) -> Estimate:
     """For a grid of at most `LARGEST_AT_ONCE` pixels across."""
     runs = []
     for part, order in zip(_WEIGHTS, (FLIPS, FLIPS[::-1]), strict=True):
-        cascade = Cascade(replace(problem, weight=part * problem.weight))
+        lighter = replace(problem, weight=part * problem.weight)
+        cascade = Cascade(lighter, faint=network.sees_neighbours)
         runs.append(_after_stages(network, cascade, order, FLIPS))
     return Estimate(*np.mean(runs, axis=0))
 
@@ -46,7 +47,7 @@ def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray
     lighter = replace(problem, weight=_FINER_WEIGHT * problem.weight)
     image = _pyramid.enlarged(coarse.image, 2, problem.scan.shape, order=3)
     deviation = _pyramid.enlarged(coarse.deviation, 2, problem.scan.shape)
-    cascade = Cascade(lighter, tv, stage=_STAGES - 1)
+    cascade = Cascade(lighter, tv, stage=_STAGES - 1, faint=network.sees_neighbours)
     cascade.fit(image / problem.scale, _LAST_ITERATIONS)
     if max(problem.scan.shape) > _LARGEST_SHOWN:
         return Estimate(problem.image(cascade.image), deviation)
@@ -62,17 +63,23 @@ def _after_stages(
     problem = cascade.problem
     matter = ndimage.gaussian_filter(abs(cascade.tv), _SPECKS) > _MATTER * cascade.level
     frame = Frame(problem.scan, matter)
+    nearby = list(map(frame.onto, cascade.neighbours())) if network.sees_neighbours else []
+
+    def asked(flips: Sequence[Flip]) -> Answer:
+        pictures = np.array([*map(frame.onto, cascade.pictures()), *nearby])
+        return _mean_answer(network, pictures, cascade, frame, flips)
+
     for flip in flips:
-        answer = _asked(network, cascade, frame, [flip])
-        cascade.fit(cascade.image + answer.correction)
-    answer = _asked(network, cascade, frame, last_flips)
+        cascade.fit(cascade.image + asked([flip]).correction)
+    answer = asked(last_flips)
     cascade.fit(cascade.image + answer.correction, _LAST_ITERATIONS)
     return Estimate(problem.image(cascade.image), problem.image(answer.deviation))
 
 
-def _asked(network: Network, cascade: Cascade, frame: Frame, flips: Sequence[Flip]) -> Answer:
+def _mean_answer(
+    network: Network, pictures: np.ndarray, cascade: Cascade, frame: Frame, flips: Sequence[Flip]
+) -> Answer:
     """The mean of the network's answers for these flips, on the image's grid and in its units."""
-    pictures = np.array([frame.onto(picture) for picture in cascade.pictures()])
     numbers = cascade.numbers()
     answers = [np.flip(network(np.flip(pictures, axes), numbers), axes) for axes in flips]
     corrections, deviations = cascade.level * np.swapaxes(answers, 0, 1)

@@ -14,6 +14,7 @@ import numpy as np
 from ...terms import TotalVariation
 from .. import _pyramid
 from .._problem import Problem, remembered
+from .._scan import Scan
 from .._solution import Solution, Watch, unwatched
 from . import tv
 
@@ -61,13 +62,16 @@ def _window(whole: Problem, multiscale: bool) -> Window | None:
 
     shape = outside[rows, columns].shape
     bins = _middle(scan.data.shape[1], math.ceil(math.hypot(*shape)))
-    data = (scan.data - scan.project(outside))[:, bins]
-    if np.isnan(data).all(axis=1).any():
+    if np.isnan(scan.data[:, bins]).all(axis=1).any():
         return None
-    weights = None if scan.weights is None else scan.weights[:, bins]
+    explained = scan.project(outside)
+
+    def cropped(views: Scan) -> Scan:
+        weights = None if views.weights is None else views.weights[:, bins]
+        return replace(views, data=(views.data - explained)[:, bins], shape=shape, weights=weights)
+
     support = None if whole.support is None else whole.support[rows, columns]
-    problem = whole.regridded(replace(scan, data=data, shape=shape, weights=weights))
-    return Window(replace(problem, support=support), outside)
+    return Window(replace(whole.regridded(cropped), support=support), outside)
 
 
 def _side(whole: Problem) -> int:

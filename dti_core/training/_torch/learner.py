@@ -11,6 +11,7 @@ from ...reconstruction._learned.cascade import NUMBERS, PICTURES
 from ...reconstruction._learned.network import LOG_DEVIATION_AT_0
 from .._examples import Example
 from .model import WIDTHS, UNet
+from .precision import Muon, fastest
 
 _MUON_RATE = 0.008  # for the inner layers' matrices
 _ADAM_RATE = 0.001  # for the rest
@@ -35,7 +36,7 @@ class Learner:
         for name, weight in self.model.named_parameters():
             is_inner = weight.ndim == 2 and not name.startswith(("enter", "leave"))
             (inner if is_inner else others).append(weight)
-        self._muon = torch.optim.Muon(inner, weight_decay=_WEIGHT_DECAY)
+        self._muon = Muon(inner, _WEIGHT_DECAY)
         self._adam = torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=0)
 
     def step(
@@ -49,7 +50,7 @@ class Learner:
             torch.from_numpy(np.stack(field)).float() for field in zip(*batch, strict=True)
         )
         pictures, wanted = pictures.flip(flips), wanted.flip(flips)
-        with torch.autocast("cpu", torch.bfloat16):
+        with fastest():
             correction, log_deviation = self.model(pictures, numbers).unbind(1)
 
         def mean(x: torch.Tensor) -> torch.Tensor:

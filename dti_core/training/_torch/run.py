@@ -24,6 +24,7 @@ from .._examples import Example, examples
 from .._simulate import FLAT_SCENES
 from .learner import Learner
 from .model import UNet
+from .precision import fastest
 
 _BATCH = 20
 _REMEMBERED_ROUNDS = 20  # older examples show mistakes that the network no longer makes
@@ -137,7 +138,7 @@ def _make_examples(folder: Path, plan: Plan, round_: int) -> None:
         ].numpy()
 
     made = []
-    with torch.no_grad(), torch.autocast("cpu", torch.bfloat16), limit_threads(1):
+    with torch.no_grad(), fastest(), limit_threads(1):
         for number in plan.numbers(round_):
             made += examples(number, plan.seed, correct)
     tensors = [[torch.from_numpy(field) for field in example] for example in made]
