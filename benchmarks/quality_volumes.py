@@ -5,10 +5,7 @@ An object is a function of z = x + iy and of the height h along the axis, both i
 
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import quality_measured as measured

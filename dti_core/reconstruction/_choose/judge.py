@@ -1,7 +1,7 @@
 """A test that needs no truth: withhold the views beside the wedge, and see who predicts them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 

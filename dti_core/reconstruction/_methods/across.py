@@ -21,7 +21,7 @@ from .._problem import Problem
 from .._scan import Scan
 
 
-def solver(problems: Sequence[Problem], within: float, across:float, starts: np.ndarray) -> Solver:
+def solver(problems: Sequence[Problem], within: float, across: float, starts: np.ndarray) -> Solver:
     """For slices that share their grid, their angles and their weights."""
     first, scans = problems[0], [problem.scan for problem in problems]
     data = np.vstack([scan.data for scan in scans]) / (first.scale * first.norm)
@@ -32,7 +32,9 @@ def solver(problems: Sequence[Problem], within: float, across:float, starts: np.
         for bound in (first.bounds.lower, first.bounds.upper)
     )
     R, start = _Stacked(first.scan, len(scans)), np.vstack(list(starts))
-    return Solver(R, [fit, prior, Bounds(lower, upper)], start, norm=first.norm, step=first.long_step)
+    return Solver(
+        R, [fit, prior, Bounds(lower, upper)], start, norm=first.norm, step=first.long_step
+    )
 
 
 class _Stacked:
