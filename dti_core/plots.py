@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2DBase, ScaledTranslation, blended_transform_factory
 from numpy.typing import ArrayLike
 
-from dti_core._display import checks, layout, markup, picture
+from dti_core._display import checks, layout, markup, picture, sections
 
 __all__ = ["panels", "say", "show", "subplots", "table"]
 
@@ -66,15 +66,18 @@ def panels(
     columns: int | None = None,
     axes: Axes | Iterable[Axes] | None = None,
 ) -> Figure:
-    """Draw images, or sinograms, side by side on one colour scale.
+    """Draw images, sinograms or volumes side by side on one colour scale.
 
     Both are drawn in pixels from their centre. A sinogram has its angle along the horizontal
     axis, and is as wide as its arc: a half turn is square. Unmeasured samples (NaN, and gaps
     between the angles) are pale blue.
 
+    A volume, (slice, row, column), takes a row of three panels: the sections through its middle.
+    A stack of sinograms, (angle, slice, detector), is shown by its middle slice.
+
     Parameters
     ----------
-    arrays : mapping of str to 2-D array
+    arrays : mapping of str to array
         Each panel's title and values.
     angles : array, optional
         In degrees. If given, the arrays are sinograms, (angle, detector).
@@ -85,16 +88,21 @@ def panels(
     columns : int, optional
         Panels in each row; by default all of them, up to four.
     axes : Axes or sequence of Axes, optional
-        Draw into these, one for each array, instead of a new figure.
+        Draw into these, one for each panel, instead of a new figure.
 
     Returns
     -------
     Figure
         Its ``axes`` are the panels, in order.
     """
-    values = [np.asarray(array, dtype=float) for array in arrays.values()]
-    if not values or any(array.ndim != 2 for array in values):
-        raise ValueError(f"panels needs 2-D arrays, got shapes {[a.shape for a in values]}")
+    given = [np.asarray(array) for array in arrays.values()]
+    if {array.ndim for array in given} not in ({2}, {3}):
+        shapes = [array.shape for array in given]
+        raise ValueError(f"panels needs all 2-D or all 3-D arrays, got shapes {shapes}")
+    are_volumes = given[0].ndim == 3 and angles is None
+    titled = [panel for item in zip(arrays, given, strict=True) for panel in _flat(*item, angles)]
+    values = [np.asarray(array, dtype=float) for _, array in titled]
+    columns = columns or (3 if are_volumes else None)
     targets = _new_axes(len(values), columns) if axes is None else _as_list(axes)
     if len(targets) != len(values):
         raise ValueError(f"got {len(values)} arrays but {len(targets)} axes")
@@ -102,11 +110,13 @@ def panels(
     low, high = _finite_range(values) if limits is None else limits
     colours = mpl.colormaps[cmap].with_extremes(bad=_UNMEASURED)
     scale = Colorizer(colours, mpl.colors.Normalize(low, high))
-    for ax, title, array in zip(targets, arrays, values, strict=True):
+    for n, (ax, (title, _), array) in enumerate(zip(targets, titled, values, strict=True)):
         if angles is None:
             _draw_image(ax, array, scale)
         else:
             _draw_sinogram(ax, array, np.asarray(angles, dtype=float), scale)
+        if are_volumes:
+            sections.arrange(ax, n % 3, [range(length) for length in given[n // 3].shape])
         ax.set_title(title, fontsize=10, y=1)  # Given its place, a title is quicker to draw.
         ax.tick_params(labelsize=8)
     _draw_colour_bar(targets[-1], label)
@@ -176,6 +186,19 @@ def say(text: str) -> None:
         Markdown, with mathematics between dollar signs. Its indentation is removed.
     """
     display(Markdown(inspect.cleandoc(text)))
+
+
+def _flat(title: str, array: np.ndarray, angles: ArrayLike | None) -> list[tuple[str, np.ndarray]]:
+    """The 2-D arrays by which an array is shown, with their titles."""
+    middle = [length // 2 for length in array.shape]
+    if array.ndim == 2:
+        return [(title, array)]
+    if angles is not None:
+        return [(f"{title}: slice {middle[1]}", array[:, middle[1]])]
+    return [
+        (f"{title}: {name} {middle[axis]}", sections.upright(array.take(middle[axis], axis), axis))
+        for axis, name in enumerate(sections.AXES)
+    ]
 
 
 def _new_axes(count: int, columns: int | None) -> list[Axes]:

@@ -35,5 +35,5 @@ def displayed(monkeypatch):
     """Whatever the plots and sliders display."""
     shown = []
     monkeypatch.setattr("dti_core.plots.display", shown.append)
-    monkeypatch.setattr("dti_core.sliders.display", shown.append)
+    monkeypatch.setattr("dti_core.sliders._slider.display", shown.append)
     return shown

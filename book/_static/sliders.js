@@ -1,4 +1,4 @@
-// Shows the pre-rendered frame that matches a slider's controls (see dti_core/sliders.py).
+// Shows the pre-rendered frame that matches a slider's controls (see dti_core/sliders/).
 document.addEventListener("DOMContentLoaded", () => {
   for (const slider of document.querySelectorAll(".dti-slider")) {
     /** @type {string[]} */

@@ -1,4 +1,4 @@
-"""Small labelled charts against the tilt angle, drawn with Pillow alone."""
+"""Small labelled charts, drawn with Pillow alone."""
 
 import functools
 import math
@@ -33,54 +33,62 @@ class Chart:
         draw: ImageDraw.ImageDraw,
         box: tuple[int, int, int, int],
         title: str,
-        angles: np.ndarray,
+        places: np.ndarray,
         limits: tuple[float, float],
+        axis: str = "tilt (degrees)",
     ) -> None:
-        """Draw in `box`, which is (left, top, right, bottom), with values between `limits`."""
+        """Draw in `box`, which is (left, top, right, bottom), with values between `limits`.
+
+        The values stand at `places` along the horizontal axis, whose name is `axis`.
+        """
         left, top, right, bottom = box
         self._draw = draw
         self._left, self._right = left + _LEFT, right - _RIGHT
         self._top, self._bottom = top + 2 * LINE_HEIGHT, bottom - 2 * LINE_HEIGHT
         self._key_x, self._key_y = float(self._left), top + 1.4 * LINE_HEIGHT
-        self._step = float(np.ptp(angles)) / (len(angles) - 1)
-        self._angle_limits = (angles.min() - self._step / 2, angles.max() + self._step / 2)
+        self._step = float(np.ptp(places)) / (len(places) - 1)
+        self._ends = (places.min() - self._step / 2, places.max() + self._step / 2)
         self._limits = limits
 
         write(draw, self._left, top + LINE_HEIGHT / 2, title)
-        for angle in _ticks(*self._angle_limits):
-            x = self._x(angle)
+        for place in _ticks(*self._ends):
+            x = self._x(place)
             draw.line((x, self._top, x, self._bottom), PALE)
-            write(draw, x, self._bottom + LINE_HEIGHT / 2, f"{angle:g}", "mm")
+            write(draw, x, self._bottom + LINE_HEIGHT / 2, f"{place:g}", "mm")
         for value in _ticks(*limits):
             y = self._y(value)
             draw.line((self._left, y, self._right, y), PALE)
             write(draw, self._left - 6, y, f"{value:g}", "rm")
         middle = (self._left + self._right) / 2
-        write(draw, middle, self._bottom + 1.3 * LINE_HEIGHT, "tilt (degrees)", "mm")
+        write(draw, middle, self._bottom + 1.3 * LINE_HEIGHT, axis, "mm")
         draw.rectangle((self._left, self._top, self._right, self._bottom), outline=BLACK)
 
-    def curve(self, angles: np.ndarray, values: np.ndarray, shade: int, label: str) -> None:
-        """Join the values in the order of their angles, and add them to the key."""
-        order = np.argsort(angles, kind="stable")
-        points = [(self._x(angles[k]), self._y(values[k])) for k in order]
+    def curve(self, places: np.ndarray, values: np.ndarray, shade: int, label: str) -> None:
+        """Join the values in the order of their places, and add them to the key."""
+        order = np.argsort(places, kind="stable")
+        points = [(self._x(places[k]), self._y(values[k])) for k in order]
         self._draw.line(points, shade)
         for x, y in [*points, (self._key_x + _DOT, self._key_y)]:
             self._draw.ellipse((x - _DOT, y - _DOT, x + _DOT, y + _DOT), shade)
         self._key_x += 5 * _DOT
         self.note(label)
 
-    def bar(self, angle: float, low: float, high: float, shade: int) -> None:
-        """Fill one tilt's column between two values, thickly enough to be seen."""
-        left, right = self._x(angle - self._step / 2), self._x(angle + self._step / 2)
+    def bar(self, place: float, low: float, high: float, shade: int) -> None:
+        """Fill one place's column between two values, thickly enough to be seen."""
+        left, right = self._x(place - self._step / 2), self._x(place + self._step / 2)
         self._draw.rectangle((left, self._y(high) - 1, right, self._y(low) + 1), shade)
+
+    def level(self, value: float) -> None:
+        """Draw a grey line across the chart, at this value."""
+        self._draw.line((self._left, self._y(value), self._right, self._y(value)), GREY)
 
     def note(self, text: str) -> None:
         """Add words to the key."""
         write(self._draw, self._key_x, self._key_y, text)
         self._key_x += _font().getlength(text) + _FONT_SIZE
 
-    def _x(self, angle: float) -> float:
-        return float(np.interp(angle, self._angle_limits, (self._left, self._right)))
+    def _x(self, place: float) -> float:
+        return float(np.interp(place, self._ends, (self._left, self._right)))
 
     def _y(self, value: float) -> float:
         return float(np.interp(value, self._limits, (self._bottom, self._top)))

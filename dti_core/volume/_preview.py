@@ -1,6 +1,7 @@
 """A picture of a volume and of the data behind it, to judge both by at a glance."""
 
 import math
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,14 @@ from PIL import Image, ImageDraw
 
 from ._charts import BLACK, GREY, LINE_HEIGHT, WHITE, Chart, write
 from ._record import Record
+from ._resolution import quoted
 
 _LONGEST_SIDE = 1024  # pixels; a larger volume is thinned
 _SHORTEST_SIDE = 400  # pixels; a smaller volume is enlarged
 _FEWEST_SLICES = 8  # for a section along the axis to show anything
 _GAP = 40  # pixels beside each section
 _CHART_HEIGHT = 270
+_LINE_LENGTH = 56  # characters
 _HEADROOM = 1.1  # of a chart's largest value
 _LEAST_MISFIT_RANGE = 10  # per cent, so that a good fit looks small
 
@@ -21,7 +24,7 @@ Box = tuple[int, int, int, int]
 
 
 class Preview:
-    """Collects three sections as the slices pass, then draws them above three charts."""
+    """Collects three sections as the slices pass, then draws them above the charts."""
 
     def __init__(self, record: Record, rejected: np.ndarray) -> None:
         """`rejected` says, by (tilt, detector), where any slice had a sample rejected."""
@@ -48,13 +51,18 @@ class Preview:
         sections = self._sections()
         column = max(_SHORTEST_SIDE, *(section.width for section in sections.values())) + 2 * _GAP
         top = LINE_HEIGHT + max(section.height for section in sections.values()) + LINE_HEIGHT // 2
-        picture = Image.new("L", (3 * column, top + _CHART_HEIGHT), WHITE)
+        charts = [self._draw_shifts, self._draw_rejected, self._draw_misfit]
+        if "correlation" in (self._record.resolution or {}):
+            charts += [self._draw_correlation, self._draw_resolution]
+        height = top + _CHART_HEIGHT * math.ceil(len(charts) / 3)
+        picture = Image.new("L", (3 * column, height), WHITE)
         draw = ImageDraw.Draw(picture)
         for n, (title, section) in enumerate(sections.items()):
             write(draw, n * column + _GAP, LINE_HEIGHT / 2, title)
             picture.paste(section, (n * column + _GAP, LINE_HEIGHT))
-        for n, chart in enumerate([self._draw_shifts, self._draw_rejected, self._draw_misfit]):
-            chart(draw, (n * column, top, (n + 1) * column, top + _CHART_HEIGHT))
+        for n, chart in enumerate(charts):
+            x, y = n % 3 * column, top + n // 3 * _CHART_HEIGHT
+            chart(draw, (x, y, x + column, y + _CHART_HEIGHT))
         picture.save(path, "PNG")
 
     def _sections(self) -> dict[str, Image.Image]:
@@ -112,3 +120,19 @@ class Preview:
         chart.curve(angles, misfit, BLACK, "misfit")
         if check["warnings"]:
             chart.note(f"cause: {', '.join(check['warnings'])}")
+
+    def _draw_correlation(self, draw: ImageDraw.ImageDraw, box: Box) -> None:
+        entry = self._record.resolution or {}
+        frequencies = np.array(entry["frequencies"])
+        title = "Fourier shell correlation"
+        chart = Chart(draw, box, title, frequencies, (-0.2, 1.05), "frequency (cycles a voxel)")
+        for threshold in map(float, entry["voxels"]):
+            chart.level(threshold)
+        chart.curve(frequencies, np.array(entry["correlation"]), BLACK, "odd against even tilts")
+
+    def _draw_resolution(self, draw: ImageDraw.ImageDraw, box: Box) -> None:
+        entry = self._record.resolution or {}
+        found = quoted(entry["voxels"], self._record.voxel_size)
+        lines = ["Resolution", "", *found, "", *textwrap.wrap(entry["note"], _LINE_LENGTH)]
+        for n, line in enumerate(lines):
+            write(draw, box[0] + _GAP, box[1] + (n + 0.5) * LINE_HEIGHT, line)

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
 
 import dti_core as dti
-from dti_core.volume import _charts
+from dti_core.volume import _charts, _preview, _resolution
+from dti_core.volume._record import Record
 from tests.volume.common import TILTS, balls, run
 
 
@@ -42,3 +45,19 @@ def test_the_preview_charts_the_shifts_the_rejected_samples_and_the_misfit(tmp_p
 )
 def test_ticks_are_round(limits, ticks):
     assert _charts._ticks(*limits) == ticks
+
+
+def test_the_preview_quotes_the_resolution_beside_its_curve(tmp_path, monkeypatch):
+    run(dti.TiltSeries(views := balls(rows=8), TILTS, 2.0), tmp_path / "a.mrc", "fbp")
+    record = Record.read(tmp_path / "a.mrc.json")
+    entry = _resolution.measure(lambda i: views[:, i], TILTS, record)
+    written = []
+    monkeypatch.setattr(_preview, "write", lambda draw, x, y, text: written.append(text))
+
+    preview = _preview.Preview(replace(record, resolution=entry), np.zeros((len(TILTS), 48), bool))
+    preview.add(record.reference_slice, np.eye(48))
+    preview.save(tmp_path / "b.png")
+    assert f"{2 * entry['voxels']['0.5']:.3g} nm at 0.5" in written
+    assert "FBP" in " ".join(written)
+    with Image.open(tmp_path / "a.mrc.png") as plain, Image.open(tmp_path / "b.png") as longer:
+        assert longer.height > plain.height

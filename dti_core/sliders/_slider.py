@@ -1,4 +1,4 @@
-"""Sliders that work both in a live notebook and on a static page. Needs the ``book`` extra."""
+"""A figure with controls: widgets in a live notebook, and every frame on a static page."""
 
 import itertools
 import json
@@ -13,8 +13,6 @@ from matplotlib.figure import Figure
 
 from dti_core._display import layout, markup, picture, snapshot
 from dti_core._display.markup import escape
-
-__all__ = ["slider"]
 
 _DPI, _QUALITY = 110, 80  # Lower than a still figure's, since a page holds every frame.
 
@@ -59,7 +57,7 @@ def slider(
     """
     inputs = _read_controls(controls, start or {})
     frames = _Frames(draw, inputs)
-    if os.environ.get("DTI_STATIC_SLIDERS") == "1":
+    if is_static():
         body = _static(frames, inputs, alt)
     else:
         frames.draw = snapshot.take(draw)
@@ -67,6 +65,11 @@ def slider(
         body = f'<div role="img" aria-label="{escape(alt)}"></div>'  # The widget takes no alt.
         body += _ADVICE
     display(markup.captioned("Figure", number, caption, body))
+
+
+def is_static() -> bool:
+    """Whether every frame is to be drawn at once, for a page that has no kernel."""
+    return os.environ.get("DTI_STATIC_SLIDERS") == "1"
 
 
 @dataclass
