@@ -42,6 +42,7 @@ class Plan:
     mirrored: bool | None = None  # whether the slices run against the axis, for a writer to undo
     hardening: list[float] = field(default_factory=list)  # the factors of p**2, p**3, ... to add
     vacuum: bool = True  # what a shift or a turn brings in from the sides; otherwise NaN
+    pretilt: float = 0.0  # the tilt at which a slab lies flat, which is taken off the angles
     fan: list[float] | None = None  # the two distances and the axis' column, in binned pixels
 
     excluded: list[int] = field(default_factory=list)  # tilts

@@ -129,7 +129,7 @@ class Job:
         """Warn if the prepared views disagree with one another. Return the record's entry."""
         size = self.request.given.get("size")
         thickness = size[0] if isinstance(size, list) else self.request.given.get("thickness")
-        outcome = check(spool.sinogram, spool.slices, self.series.angles, spool.plan, thickness)
+        outcome = check(spool.sinogram, spool.slices, spool.angles, spool.plan, thickness)
         for cause, message in outcome.warnings.items():
             warn("misfit" if cause == "unknown" else cause, message)
         return plain(outcome)
@@ -154,8 +154,8 @@ class Job:
             self._say(f"A full turn about this axis sees {seen} pixels: --size {seen} shows all.")
         self._say(f"Choosing the parameters on slice {spool.number(typical)}.")
         with threads.limit_threads(self.cores), collected_warnings() as warnings:
-            result = choose(spool, typical, self.series.angles, self.request, self.progress)
-            doubt_prior(spool, typical, self.series.angles, self.request, result)
+            result = choose(spool, typical, spool.angles, self.request, self.progress)
+            doubt_prior(spool, typical, spool.angles, self.request, result)
         record = Record(
             library=__version__,
             shape=shape,
@@ -182,7 +182,7 @@ class Job:
             threads_each = 1
         else:  # with fewer slices than cores, each slice may take several
             threads_each = max(1, self.cores // max(len(remaining), 1))
-        angles, uncertainty = self.series.angles, self.request.uncertainty
+        angles, uncertainty = spool.angles, self.request.uncertainty
         task = Task(angles, record.settings, threads_each, record.library, uncertainty)
         answers = pool.run(((i, spool.sinogram(i)) for i in remaining), task)
         done = len(work.done)

@@ -21,7 +21,7 @@ class Spool:
 
     def __init__(self, series: TiltSeries, plan: Plan, file: IO[bytes]) -> None:
         self.plan = plan
-        self._angles = series.angles
+        self.angles = series.angles - plan.pretilt  # those to reconstruct with
         self._file = file
         masses, peaks, ends = [], [], []
         for image in plan.images(series):
@@ -38,12 +38,12 @@ class Spool:
 
     def sinogram(self, i: int) -> np.ndarray:
         """Read slice `i` of every image, and finish its preparation."""
-        views = np.empty((len(self._angles), self.width), np.float32)
+        views = np.empty((len(self.angles), self.width), np.float32)
         row_bytes = views[0].nbytes
         for k in range(len(views)):
             self._file.seek(row_bytes * (k * self.slices + i))
             views[k] = np.frombuffer(self._file.read(row_bytes), np.float32)
-        return self.plan.sinogram(views, self._angles)
+        return self.plan.sinogram(views, self.angles)
 
     def is_faint(self, i: int, reference: int) -> bool:
         """Say whether slice `i` holds so little, beside the reference, that it is mere vacuum."""
