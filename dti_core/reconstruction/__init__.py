@@ -144,6 +144,10 @@ def reconstruct(
         TV then work only in a window that holds most of the object, and keep TV's image outside
         it. It does not apply with ``start``, ``exact``, ``regularisers``, ``candidates`` or an
         operator.
+    early_stop : bool
+        With ``multiscale``, stop TV once no pixel moves by more than a small part of its noise
+        (the default). False goes on to the minimiser. On a lamella that takes several times as
+        long, and moves the image by a few percent.
 
     Warns
     -----
@@ -155,9 +159,9 @@ def reconstruct(
     -----
     Passing back a default's value changes nothing. But a ``weight``, ``scale`` or ``parameters``
     of your own is taken to be tuned for one grid and one path, unless you give ``strength`` too.
-    The margin is then by default 0, but for a slab. And ``multiscale`` is by default off for the
-    joint model with its weights or ``iterations``, for TV with ``iterations`` or ``tolerance``, and
-    for auto with a ``blend``.
+    The margin is then by default 0, but for a slab, and ``early_stop`` is off. And ``multiscale``
+    is by default off for the joint model with its weights or ``iterations``, for TV with
+    ``iterations`` or ``tolerance``, and for auto with a ``blend``.
 
     {methods}
 

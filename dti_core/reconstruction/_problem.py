@@ -22,6 +22,7 @@ HALO = 3  # slices on either side, whose views a slice may draw on
 
 _SIZE_OF_THE_USUAL_STEP = 96  # pixels. On a larger grid, a change has farther to travel.
 _LONGEST_STEP = 6  # times the usual
+_DENSEST_SLAB = 3  # times the disc. A longer step gains no more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Problem:
     support: np.ndarray | None
     nonnegative: bool
     neighbours: Mapping[int, Scan] = field(default_factory=dict)  # by offset, on the same views
+    early_stop: bool = False
     answers: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)  # `remembered`
 
     @property
@@ -81,6 +83,8 @@ class Problem:
         if not self.weight:
             return None
         stretch = np.clip(self.size / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
+        if self.early_stop:  # A slab is thinner than the summary's disc, and so denser.
+            stretch *= np.clip(2 * self.summary.radius / min(self.scan.shape), 1, _DENSEST_SLAB)
         for_tv = stretch * self.brightness * TV_STEP / self.weight
         for_the_fit = self.fit().largest_step(Space.of_images(np.empty(self.scan.shape)))
         return min(for_tv, for_the_fit)  # The second is the smaller if there is little noise.

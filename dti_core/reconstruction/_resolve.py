@@ -71,6 +71,7 @@ def resolve(method: str, grid: Grid, scan: Scan, given: Options) -> tuple[Settin
     support = None if support is None else grid.extend("support", support)
     weights = options["weight"], options["scale"]
     problem = pose(scan, *weights, options["upper"], support, options["nonnegative"])
+    problem = replace(problem, early_stop=options["early_stop"])
 
     fields = {name: value for name, value in given.items() if name != "multiscale"}
     if "start" in given:
@@ -205,7 +206,7 @@ def _implied_by_weights(
     method: str, scan: Scan, options: Options, own: Set[str], is_stored: bool
 ) -> Options:
     """What a call with weights of its own has always meant, beside a margin of 0."""
-    implied: Options = {}
+    implied: Options = {} if "early_stop" in options else {"early_stop": False}
 
     # Off the direct path, a run that is not convex or that is cut short would end elsewhere.
     fix_the_path = {

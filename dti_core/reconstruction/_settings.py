@@ -25,6 +25,7 @@ _VARIATIONAL: dict[str, Any] = {
     "support": None,
     "nonnegative": True,
     "multiscale": True,
+    "early_stop": True,
 }
 _BLENDED = _VARIATIONAL | {"network": LATEST, "uncertainty": True}
 DEFAULTS: dict[str, dict[str, Any]] = {
@@ -95,6 +96,7 @@ class Settings:
     def as_options(self) -> dict[str, Any]:
         """The options of `reconstruct` that give these settings again, as plain values."""
         values = vars(self) | self.problem.options
+        values["early_stop"] = self.problem.early_stop
         values["parameters"] = asdict(self.parameters)
         values["network"] = self.network and self.network.name
         values["blend"] = dict(self.blend)

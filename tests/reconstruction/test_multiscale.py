@@ -105,8 +105,40 @@ def test_vacuum_beside_a_bright_slice_is_quick_and_right_at_that_slices_scale():
 def test_a_faint_object_with_a_weight_of_its_own_is_solved_as_finely_as_any():
     views = noisy(disc(25, 5, 4)[1])
     usual = dti.reconstruct(views, ANGLES, "tv")
-    faint = dti.reconstruct(1e-3 * views, ANGLES, "tv", scale=1)
+    faint = dti.reconstruct(1e-3 * views, ANGLES, "tv", scale=1, early_stop=True)
     assert distance(1e3 * faint.image, usual.image) < 0.002
+
+
+def lamella(seed, width=128, thickness=24):
+    """A film with rods in it, which goes on past the frame: the slice and its noisy views."""
+    rng, depth = np.random.default_rng(seed), thickness / 2 - 5
+    image = np.ones((thickness, width))
+    views = np.outer(thickness / np.cos(np.radians(ANGLES)), np.ones(width))
+    for x, y, radius in rng.uniform([-width, -depth, 1.5], [width, depth, 5], (30, 3)):
+        rod, its_views = disc(radius, x, y, width)
+        image += rod[(width - thickness) // 2 :][:thickness]
+        views += its_views
+    return image, rng.normal(views, rng.uniform(1, 4))
+
+
+@pytest.mark.parametrize(
+    ("seed", "width", "thickness"), [(0, 128, 24), (1, 128, 24), (2, 256, 100)]
+)
+def test_stopping_early_on_a_lamella_costs_little_accuracy(seed, width, thickness):
+    truth, views = lamella(seed, width, thickness)
+    early = dti.reconstruct(views, ANGLES, "tv", size=truth.shape)
+    late = dti.reconstruct(views, ANGLES, "tv", size=truth.shape, early_stop=False)
+    assert early.converged and len(early.energy) <= len(late.energy) / (2 if width > 128 else 1)
+    assert distance(early.image, truth) < 1.02 * distance(late.image, truth)
+
+
+def test_settings_that_were_stored_without_early_stop_go_on_to_the_minimiser():
+    truth, views = lamella(3)
+    stored = dti.reconstruct(views, ANGLES, "tv", size=truth.shape).settings
+    assert stored.pop("early_stop") and stored["multiscale"]
+    again = dti.reconstruct(views, ANGLES, **stored)
+    direct = dti.reconstruct(views, ANGLES, **stored | {"multiscale": False, "tolerance": 1e-3})
+    assert not again.settings["early_stop"] and distance(again.image, direct.image) < 0.02
 
 
 def test_the_joint_model_in_a_window_is_the_same_model():

@@ -73,7 +73,8 @@ def test_a_weight_of_ones_own_keeps_the_whole_prior_and_says_so():
     with pytest.warns(dti.DataWarning, match="Give strength too") as caught:
         settings = resolved(SPECIMENS["large"], weight=1e-4)
     assert caught[0].message.code == "strength"
-    assert settings == resolved(SPECIMENS["large"], weight=1e-4, strength=1, multiscale=False)
+    implied = {"strength": 1, "multiscale": False, "early_stop": False}
+    assert settings == resolved(SPECIMENS["large"], weight=1e-4, **implied)
 
 
 @pytest.mark.parametrize("method", ["tv", "joint"])

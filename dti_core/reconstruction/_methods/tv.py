@@ -1,14 +1,17 @@
 """TV reconstruction, and the same with the user's own regularisers."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _priors
+from ..._solvers.pdhg import Progress
 from ...terms import DataFit, Solver, TotalVariation
-from .. import _pyramid
+from .. import _defaults, _pyramid
 from .._problem import Problem, remembered
-from .._settings import Settings
+from .._settings import MULTISCALE_TOLERANCE, Settings
 from .._solution import Solution, Watch, reason, unwatched
 
 # Under an exact fit the weight does not change the minimiser. These two reach it quickly.
@@ -18,7 +21,11 @@ _EXACT_STEP = 1e-3 / _EXACT_WEIGHT
 _COARSEST = 80  # pixels across, at most
 _ITERATIONS_A_LEVEL = 60  # and twice as many on the coarsest, which starts from nothing
 
-_REST = 60  # iterations. Every pixel must rest for so long, so a small feature counts in full.
+_REST = 10  # iterations, in which no pixel may move by more than a part of its noise:
+_EARLY = 0.12  # this with ``early_stop``, after which the image's error hardly falls,
+_LATE = 0.005  # and this without, after which the image is the minimiser to about 2%.
+_PIXELS_WORTH_SAVING = 80_000  # On fewer, iterations are cheap, and the part is smaller.
+
 _SIZE_OF_THE_LOOSE_GAP = 400  # pixels
 _NARROW_ARC = 60  # degrees
 _TIGHTEST_FOR_AN_ARC = 0.25
@@ -40,28 +47,20 @@ def solve(settings: Settings, watch: Watch = unwatched) -> Solution:
     tolerance : float
         The relative duality gap to reach: 1e-3, or with multiscale 2e-2. Multiscale lowers it for
         a grid under 400 pixels and for an arc under 60 degrees. It also stops once no pixel moves
-        by this part of the image's peak in 60 iterations.
+        by more than a limit, which is in proportion to this: see ``early_stop``.
     """
     problem = settings.problem
     if settings.multiscale:
         solver = _from_coarse(problem)
-        tolerance = _leeway(problem) * settings.tolerance
+        track = settling(solver, problem, settings.tolerance)
     else:
         solver = _direct(settings)
-        tolerance = settings.tolerance
-
-    # Over a large grid of vacuum the gap closes long after the image has come to rest.
-    may_rest = settings.multiscale and problem.size > _pyramid.SMALL
-    earlier = np.zeros_like(solver.image)
+        track = solver.track(settings.tolerance)
 
     energy: list[float] = []
-    for progress in solver.track(tolerance):
+    for progress in track:
         energy.append(progress.energy / _EXACT_WEIGHT if settings.exact else progress.energy)
-        is_settled = progress.converged
-        if may_rest and len(energy) % _REST == 0:
-            is_settled |= abs(solver.image - earlier).max() < tolerance * abs(earlier).max()
-            earlier = solver.image.copy()
-        ending = reason(len(energy), settings.iterations, is_settled)
+        ending = reason(len(energy), settings.iterations, progress.converged)
         if watch is not unwatched:
             watch(Solution(problem.image(solver.image), energy, ending), settings.iterations)
         if ending != "running":
@@ -73,6 +72,31 @@ def solve(settings: Settings, watch: Watch = unwatched) -> Solution:
 def minimiser(problem: Problem, multiscale: bool) -> np.ndarray:
     """The image from which the other methods start, in units of the scale."""
     return problem.normalised("image", solve(Settings.of("tv", problem, multiscale)).image)
+
+
+def settling(
+    solver: Solver, problem: Problem, tolerance: float = MULTISCALE_TOLERANCE
+) -> Iterator[Progress]:
+    """As `Solver.track` from a coarse start, but it has also converged once the image is at rest.
+
+    TV goes on moving what no ray constrains, such as a lamella's layers, and the gap stays open for
+    as long. But the data fix a pixel only to about their noise over the root of the number of
+    views. The image is at rest when no pixel moves by more than a small part of that, so a small
+    feature counts in full.
+    """
+    scan, summary = problem.scan, problem.summary
+    noise = _defaults.noise_in_pixels(summary) * summary.height / problem.scale
+    part = (_EARLY if problem.early_stop else _LATE) * tolerance / MULTISCALE_TOLERANCE
+    part *= min(1, math.prod(scan.shape) / _PIXELS_WORTH_SAVING)
+    least_move = part * _leeway(problem) * noise / math.sqrt(len(scan.angles))
+
+    earlier = None
+    for done, (energy, converged) in enumerate(solver.track(_leeway(problem) * tolerance), start=1):
+        if done % _REST == 0:
+            if earlier is not None:
+                converged |= bool(abs(solver.image - earlier).max() < least_move)
+            earlier = solver.image.copy()
+        yield Progress(energy, converged)
 
 
 def _direct(settings: Settings) -> Solver:
