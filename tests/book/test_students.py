@@ -226,6 +226,7 @@ def test_links_are_led_to_the_library_or_left_as_words(tmp_path):
 
 def test_the_requirements_bring_the_library_and_all_that_the_notebooks_import(copy):
     lines = (copy / "requirements.txt").read_text().splitlines()
+    lines += (copy / "setup" / "packages.txt").read_text().splitlines()
     (wheel,) = [copy / line for line in lines if line.endswith(".whl")]
     with zipfile.ZipFile(wheel) as archive:
         packed = set(archive.namelist())
@@ -244,20 +245,40 @@ def test_the_requirements_bring_the_library_and_all_that_the_notebooks_import(co
         assert installed & {provider.lower() for provider in providers[name]}, name
 
 
+def test_cvxpy_needs_only_the_solver_that_start_installs():
+    needs = [line for line in importlib.metadata.requires("cvxpy") if "extra ==" not in line]
+    absent = {re.split(r"[^\w-]", line)[0] for line in needs}
+    absent -= {"numpy", "scipy", *handout.FOR_CVXPY}
+    assert "scs" in absent
+    program = f"""
+import sys
+sys.modules.update(dict.fromkeys({absent}))
+import cvxpy as cp
+u = cp.Variable(2, nonneg=True)
+cp.Problem(cp.Minimize(cp.sum_squares(u - [3, -1]) + cp.norm(u) + cp.norm1(u))).solve()
+print(u.value.round(2))
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (run.stdout, run.stderr) == ("[2. 0.]\n", "")
+
+    code = "\n".join(cell.source for path in CHAPTERS for cell in cache.read(path).cells)
+    assert set(re.findall(r"\bcp\.([A-Z]{3,})\b", code)) == {"CLARABEL"}
+
+
 def test_start_installs_once_and_again_for_a_new_library(copy, tmp_path, monkeypatch):
     folder = shutil.copytree(copy, tmp_path / "my course")
     start = runpy.run_path(str(folder / "start.py"))
     start["PYTHON"].parent.mkdir(parents=True)
     start["PYTHON"].touch()
-    monkeypatch.setattr(subprocess, "call", call := mock.Mock(side_effect=[0, 1, 0, 0, 0, 0]))
+    monkeypatch.setattr(subprocess, "call", call := mock.Mock(side_effect=[0, 1, *[0] * 6]))
     with pytest.raises(SystemExit, match="installation failed"):
         start["install"]()
     start["install"]()
     start["install"]()
-    assert call.call_count == 4
+    assert call.call_count == 5
     next(folder.glob("setup/*.whl")).write_bytes(b"newer")
     start["install"]()
-    assert call.call_count == 6
+    assert call.call_count == 8
 
 
 def test_export_never_replaces_the_book(tmp_path):

@@ -15,17 +15,22 @@ from ..cache import ROOT
 HERE = Path(__file__).parent
 
 # What the notebooks need beyond the library. The rest of the extra "book" builds the site.
-FOR_NOTEBOOKS = ("cvxpy", "ipywidgets", "jupyterlab", "matplotlib")
+FOR_NOTEBOOKS = ("ipywidgets", "jupyterlab", "matplotlib")
+
+# The one solver that the book asks CVXPY for, and what CVXPY imports. Its other solvers would take
+# a quarter of the whole installation, so start.py installs CVXPY without them.
+FOR_CVXPY = ("clarabel", "qdldl")
 
 
 def files() -> dict[Path, bytes]:
     """The README, the starting script, and all that it installs, by their relative paths."""
     name, wheel = _wheel()
+    packages = ["--constraint versions.txt", f"./setup/{name}"]
+    packages += [*_notebook_requirements(), *FOR_CVXPY]
     requirements = [
         "# What the notebooks need. In this folder: python -m pip install -r requirements.txt",
-        "--constraint setup/versions.txt",
-        f"./setup/{name}",
-        *_notebook_requirements(),
+        "--requirement setup/packages.txt",
+        "cvxpy",
     ]
     pins = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
     versions = ["# The versions with which the book was tested. Only some are installed."]
@@ -34,6 +39,7 @@ def files() -> dict[Path, bytes]:
         Path("README.md"): (HERE / "README.md").read_bytes(),
         Path("start.py"): (HERE / "start.py").read_bytes(),
         Path("requirements.txt"): "\n".join([*requirements, ""]).encode(),
+        Path("setup", "packages.txt"): "\n".join([*packages, ""]).encode(),
         Path("setup", "versions.txt"): "\n".join([*versions, ""]).encode(),
         Path("setup", "overrides.json"): (HERE.parent / "lab" / "overrides.json").read_bytes(),
         Path("setup", name): wheel,

@@ -19,7 +19,7 @@ def install() -> None:
     wheels = sorted((HERE / "setup").glob("*.whl"))
     if not wheels:
         sys.exit(f"The library is missing from {HERE / 'setup'}. Copy the whole folder again.")
-    sources = [HERE / "requirements.txt", HERE / "setup" / "versions.txt", *wheels]
+    sources = [HERE / "setup" / "packages.txt", HERE / "setup" / "versions.txt", *wheels]
     contents = b"".join(path.read_bytes() for path in sources)
     wanted = hashlib.sha256(os.fsencode(HERE) + contents).hexdigest()
     stamp = VENV / "installed.sha256"
@@ -30,8 +30,11 @@ def install() -> None:
     if subprocess.call([sys.executable, "-m", "venv", "--clear", str(VENV)]):
         sys.exit("Could not make .venv. On Debian or Ubuntu, install python3-venv first.")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "--no-compile", "--requirement", "requirements.txt"], cwd=HERE):
-        sys.exit("The installation failed, for the reason above. Put it right, and start again.")
+    packages = ["--requirement", "setup/packages.txt"]
+    cvxpy_alone = ["--constraint", "setup/versions.txt", "--no-deps", "cvxpy"]  # less its solvers
+    for part in (packages, cvxpy_alone):
+        if subprocess.call([*pip, "--no-compile", *part], cwd=HERE):
+            sys.exit("The installation failed, for the reason above. Put it right, and try again.")
     stamp.write_text(wanted)
 
 
