@@ -11,6 +11,7 @@ parts:
     chapters:
       - glob: book/0[89]-*
       - glob: book/1[01]-*
+      - file: book/your-own-series
       - file: book/playground
   - caption: Beyond the paper
     chapters:

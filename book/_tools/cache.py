@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[2]
 CACHE = ROOT / "_build" / "outputs"
 
 # Started first, so that no core is left to finish a long notebook alone.
-SLOWEST = ("09", "08", "12", "16", "15", "10", "13", "06", "14", "11", "03")
+SLOWEST = ("09", "08", "12", "16", "15", "10", "13", "06", "17", "14", "11", "03")
 
 
 def notebooks(folder: Path = ROOT / "book") -> list[Path]:

@@ -18,7 +18,7 @@ from ._slider import is_static, slider
 _CLIPPED = 0.001  # of the voxels, at each end of the grey scale
 _CONTRAST = {"black (%)": range(-50, 100, 5), "white (%)": range(5, 205, 5)}
 # A static page holds a frame for every combination, so it gets only a few values of each control.
-_STATIC_PLACES = {"slice": 5, "row": 3, "column": 3, "image": 7}
+_STATIC_PLACES = {"slice": 3, "row": 3, "column": 3, "image": 7}
 _MISFIT_RANGE = 0.2  # of the images' grey scale, on each side of 0
 
 

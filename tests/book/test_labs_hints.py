@@ -9,6 +9,7 @@ from labs.checks.hints import NotYet
 from tests.book.tasks import LABS, answer, check, solved
 
 PROXIMAL_STEP = "(u - h * g + 2 * h * tau * u_n) / (1 + 2 * h * tau)"
+REAL_FFT = "np.fft.irfft(np.fft.rfft(view) * factors[: len(view) // 2 + 1], len(view))"
 
 # For each lab and task: a piece of the solution, what a student writes for it, and its hint.
 MISTAKES = {
@@ -303,6 +304,49 @@ MISTAKES = {
         ("return low, high", "return high, low", "lower end first"),
         ("quantile", "percentile", "fractions"),
     ],
+    ("lab8", "shift"): [
+        ("-2j", "2j", "moves to the left"),
+        ("-2j * np.pi", "-1j", "needs 2 pi"),
+        (".real", "", "complex"),
+        ("moved = ", "moved = abs(np.fft.ifft(np.fft.fft(view) * factors))  # ", "absolute value"),
+    ],
+    ("lab8", "band_pass"): [
+        ("np.exp(-rate * fine**2) - ", "-np.exp(-rate * fine**2) + ", "from the fine one"),
+        (" - np.exp(-rate * coarse**2)", "", "background is still there"),
+        ("np.exp(-rate * fine**2)", "1", "finest noise"),
+        ("np.pi**2", "np.pi", "so is pi"),
+    ],
+    ("lab8", "correlate"): [
+        ("np.conj", "", "a convolution"),
+        ("ifft(product)", "ifft(np.conj(product))", "not that of the view"),
+    ],
+    ("lab8", "peak"): [
+        ("tau = k + ", "tau = k + 0 * ", "Add the fraction"),
+        ("before - after", "after - before", "higher neighbour"),
+        ("/ (2 * (", "/ (1 * (", "twice too large"),
+        ("tau - n", "tau", "shift to the left"),
+        ("tau > n / 2", "k > n / 2", "shift to the left"),
+        ("(k + 1) % n", "k + 1", "the last entry"),
+        ("c[k - 1]", "c[max(k - 1, 0)]", "are neighbours"),
+    ],
+    ("lab8", "stretch"): [
+        ("np.radians", "", "expect radians"),
+        ("ratio * s", "s / ratio", "upside down"),
+        ("np.cos(np.radians(tilt))", "1", "both cosines"),
+    ],
+    ("lab8", "real_errors"): [
+        ("errors - moves", "moves", "what is left"),
+        (", np.sin(theta)", "", "sine too"),
+        ("np.cos(theta), ", "", "cosine too"),
+        ("np.sin(theta)", "np.sin(theta), theta**0", "no constant"),
+        ("np.radians", "", "in degrees"),
+    ],
+    ("lab8", "match"): [
+        ("groups != group", "groups == group", "none of its own"),
+        ("groups != group", "groups >= 0", "none of its own"),
+        ("predict(new", "predict(shifts", "the new shifts"),
+        ("new[k] = ", "new[k] += ", "not a correction"),
+    ],
 }
 
 OTHER_RIGHT_ANSWERS = [
@@ -323,6 +367,9 @@ OTHER_RIGHT_ANSWERS = [
     ("lab4", "direction_tensor", "N / divisor", "np.nan_to_num(N / coherence)"),
     ("lab4", "normal_angle", "- 90", "+ 90"),
     ("lab6", "J_u_adjoint", "z[i] * w[j]", "z[j] * w[i]"),
+    ("lab8", "shift", "np.fft.ifft(np.fft.fft(view) * factors).real", REAL_FFT),
+    ("lab8", "peak", "tau > n / 2", "tau >= n / 2"),
+    ("lab8", "match", "groups != group", "~(groups == group)"),
 ]
 
 

@@ -61,6 +61,12 @@ assert row.std() > 1.3 * column.std() and abs(column.mean() - 12) < 1 and row.ma
 assert worth["the middle column"] > 2 * worth["the square's top row"]
 assert not covered[square == 0].any()
 """,
+    "lab8": """
+assert all(c.argmax() == 89 for c in curves.values()) and abs(found - planted).max() < 0.1
+assert np.sqrt(np.mean((rough_shifts - true_shifts) ** 2)) > 1.5 * scores["neighbours"]
+assert scores["not aligned"] > 5 * scores["matching alone"]
+assert scores["both"] < scores["neighbours"] < 0.5
+""",
 }
 
 

@@ -74,6 +74,11 @@ class Draw:
         return {"fit": self.any(6, 7), "TV": self.any(2, 6, 6), "J": self.any(2, 6, 7)}
 
 
+def predicted(shifts, used):
+    """For lab 8: it depends on every shift that is used, and differs from view to view."""
+    return np.cumsum(shifts * used)[::-1]
+
+
 ARGUMENTS = {
     "lab1": {
         "pixel_positions": lambda d: [d.size()],
@@ -135,6 +140,15 @@ ARGUMENTS = {
         "run_chain": lambda d: [lambda u: 1 - 2 * u, d.any(3, 3), d.size(), d.size(), d.size()],
         "effective_size": lambda d: [d.any(840), d.size()],
         "credible_interval": lambda d: [d.any(9, 3, 3), d.rng.uniform()],
+    },
+    "lab8": {
+        "shift": lambda d: [d.any(d.size()), d.any()],
+        "band_pass": lambda d: [d.any(16), *sorted(d.positive(2))],
+        "correlate": lambda d: d.any(2, d.size()),
+        "peak": lambda d: [d.any(d.size())],
+        "stretch": lambda d: [d.any(9), *d.rng.uniform(-80, 80, 2)],
+        "real_errors": lambda d: [d.any(7), d.angle(7)],
+        "match": lambda d: [d.any(7), d.any(7), np.arange(7) % 3, predicted, np.subtract],
     },
 }
 each_task = pytest.mark.parametrize(
