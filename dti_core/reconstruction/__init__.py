@@ -2,79 +2,18 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
-from . import _options, _views, _warning_signs
 from ._methods import METHODS
 from ._options import options_of as options_of
-from ._resolve import default_margin as default_margin
-from ._resolve import geometry, resolve
-from ._scan import Scan
-from ._solution import Solution, unwatched
-from ._views import Views
+from ._result import Result
+from ._slice import Slice
+from ._stack import reconstruct_stack
 
 __all__ = ["Result", "reconstruct"]
-
-
-@dataclass(frozen=True, repr=False)
-class Result:
-    """A reconstruction.
-
-    Attributes
-    ----------
-    image : ndarray
-        In the data's units for a pixel of length.
-    sinogram, angles : ndarray
-        The completed sinogram on the data's detector, and its angles, which rise from 0 to 180 and
-        include the measured ones. It is v for the joint model, and otherwise R u.
-    energy : ndarray
-        The objective after each iteration; for the joint model also at its start. For TV and the
-        joint model it is in the paper's normalised units, and for the others half the squared
-        residual (for SIRT, divided by each ray's length; for learned and auto, after each
-        candidate that has a share). With ``multiscale`` it is that on the finest grid, and for the
-        methods that use a window, within it.
-    converged : bool
-        Whether the reason is "settled".
-    settings : dict
-        Every choice made, as plain values. ``reconstruct(other, angles, **settings)`` applies the
-        same weights and scale to other data. The joint model's ``strength`` is in its
-        ``parameters``. Images and functions are not kept: ``start``,
-        ``support``, ``operator``, ``sample_weights``, ``regularisers`` and ``candidates``.
-    evidence : dict
-        What a choice by withheld views rested on; otherwise empty. It has a one-line ``summary``
-        and the estimated ``noise``, and if views could be withheld the ``withheld_angles``. The
-        joint model adds its ``gain`` on TV there, in dB, and the ``strength`` that it took. Learned
-        and auto add each candidate's root-mean-square ``errors`` there. Auto adds the ``ellipses``
-        found (in pixels from the centre, y up) and, if "binary" has a share, the material's
-        ``level``.
-    reason : str
-        Why the run ended: "settled" by its stopping rule; "iterations" at their limit; "stuck" if
-        the joint model found no step that lowers its energy; or "finished" for FBP, learned and
-        auto, which have nothing to wait for. A callback sees "running" until then.
-    uncertainty : ndarray or None
-        Learned and auto: an estimate of each pixel's standard deviation, in the image's units. It
-        is large where the image is a guess. It cannot show a structure that left no sign in the
-        views.
-    """
-
-    image: np.ndarray
-    sinogram: np.ndarray
-    angles: np.ndarray
-    energy: np.ndarray
-    converged: bool
-    settings: dict[str, Any]
-    evidence: dict[str, Any]
-    reason: str = "finished"
-    uncertainty: np.ndarray | None = None
-
-    def __repr__(self) -> str:
-        method, (rows, columns) = self.settings["method"], self.image.shape
-        return f"<Result of {method!r}: {rows} x {columns}, {len(self.angles)} views>"
 
 
 def reconstruct(
@@ -95,8 +34,11 @@ def reconstruct(
 
     Parameters
     ----------
-    sinogram : array_like, (angle, detector)
-        Line integrals, in any units. NaN marks a sample that was not measured.
+    sinogram : array_like, (angle, detector) or (angle, slice, detector)
+        Line integrals, in any units. NaN marks a sample that was not measured. A stack gives a
+        volume, whose slices share the settings that a typical one chose. For it,
+        ``sample_weights``, ``support`` and ``start`` may serve every slice, or have a slice axis
+        too. For a series in a file, or too large for memory, use `reconstruct_volume`.
     angles : array_like
         In degrees, in any order and range. Repeated views are averaged.
     method : {"joint", "auto", "learned", "tv", "sirt", "kaczmarz", "fbp"}
@@ -123,7 +65,7 @@ def reconstruct(
     progress : bool
         Show a progress bar.
     callback : callable, optional
-        Receives the `Result` so far after each iteration.
+        Receives the `Result` so far after each iteration, or for a stack after each slice.
 
     Other Parameters
     ----------------
@@ -148,6 +90,11 @@ def reconstruct(
         With ``multiscale``, stop TV once no pixel moves by more than a small part of its noise
         (the default). False goes on to the minimiser. On a lamella that takes several times as
         long, and moves the image by a few percent.
+    coupling : float
+        TV, learned and auto, for a stack: how strongly slices are joined, from 0 to 1. Above 0, TV
+        counts the differences between slices too. Learned and auto average away noise over three
+        slices on either side, and show them to the network. By default withheld views choose it,
+        and it is 0 unless they show a gain.
 
     Warns
     -----
@@ -159,8 +106,8 @@ def reconstruct(
     -----
     Passing back a default's value changes nothing. But a ``weight``, ``scale`` or ``parameters``
     of your own is taken to be tuned for one grid and one path, unless you give ``strength`` too.
-    The margin is then by default 0, but for a slab, and ``early_stop`` is off. And ``multiscale``
-    is by default off for the joint model with its weights or ``iterations``, for TV with
+    The coupling is then by default 0, and so is the margin, but for a slab. ``early_stop`` is off.
+    And so is ``multiscale`` for the joint model with its weights or ``iterations``, for TV with
     ``iterations`` or ``tolerance``, and for auto with a ``blend``.
 
     {methods}
@@ -177,6 +124,12 @@ def reconstruct(
     >>> dti.metrics.psnr(truth, result.image) > dti.metrics.psnr(truth, tv.image)
     True
 
+    A stack of three slices:
+
+    >>> stack = dti.XRayTransform(truth.shape, angles, 48).forward([truth, truth, truth])
+    >>> dti.reconstruct(stack, angles, "tv", coupling=0.5)
+    <Result of 'tv': 3 x 48 x 48, 180 views>
+
     Your own operator, here a sparse matrix:
 
     >>> matrix = dti.XRayTransform(truth.shape, angles, 48).matrix()
@@ -190,56 +143,13 @@ def reconstruct(
     >>> dti.reconstruct(sinogram, angles, "auto", candidates={"mine": oracle}).settings["blend"]
     {'mine': 1.0}
     """
-    options = _options.checked(method, options)
-    _options.check_parts(method, operator, sample_weights)
-    views = _views.checked(sinogram, angles, sample_weights, center)
-    grid, scan, options = geometry(views, method, size, margin, operator, options)
-
-    nonnegative = method != "fbp" and options.get("nonnegative", True)
-    has_negative_rays = False
-    if operator is None:  # Only parallel rays are known to be sums of the image.
-        is_expected = grid.is_slab or (grid.margin > 0 and margin not in (None, "auto"))
-        _warning_signs.about_angles(views, scan)
-        _warning_signs.about_border(views, grid, is_expected)
-        has_negative_rays = nonnegative and _warning_signs.about_sign(scan)
-
-    def result(found: Solution) -> Result:
-        doubt = found.uncertainty
-        frame = {"method": method, **grid.settings, "center": views.center}
-        return Result(
-            image=grid.crop(found.image).astype(views.data.dtype),
-            sinogram=_completed_sinogram(found, scan, views),
-            angles=scan.full.angles.copy(),
-            energy=np.array(found.energy, float),
-            converged=found.reason == "settled",
-            settings=frame | settings.as_options(),
-            evidence=evidence | found.findings if evidence else {},
-            reason=found.reason,
-            uncertainty=None if doubt is None else grid.crop(doubt).astype(views.data.dtype),
-        )
-
-    def watch(found: Solution, total: int) -> None:
-        bar.total = total
-        bar.update()
-        if callback is not None:
-            callback(result(found))
-
-    with tqdm(desc=method, disable=not progress, leave=False) as bar:
-        settings, evidence = resolve(method, grid, scan, options)
-        found = METHODS[method](settings, watch if progress or callback else unwatched)
-    if nonnegative and not has_negative_rays and "support" not in options:
-        _warning_signs.about_bound(scan, found.image)
-    return result(found)
+    options |= {"size": size, "margin": margin, "center": center}
+    options |= {"operator": operator, "sample_weights": sample_weights}
+    if np.ndim(sinogram) == 3:
+        return reconstruct_stack(sinogram, angles, method, options, progress, callback)
+    return Slice(sinogram, angles, method, **options).solve({}, progress, callback)
 
 
 # Each method's own options are written beside it, and shown here.
 _NOTES = "\n\n".join(inspect.getdoc(solve) or "" for solve in dict.fromkeys(METHODS.values()))
 reconstruct.__doc__ = (inspect.getdoc(reconstruct) or "").replace("{methods}", _NOTES)
-
-
-def _completed_sinogram(found: Solution, scan: Scan, views: Views) -> np.ndarray:
-    """All the views, moved back to the user's detector."""
-    whole = scan.full.project(found.image) if found.sinogram is None else found.sinogram
-    first_bin = (whole.shape[1] - 1) / 2 - views.center
-    moved = _views.resample(whole, first_bin, views.width)
-    return np.nan_to_num(moved).astype(views.data.dtype)

@@ -95,6 +95,7 @@ def _candidates(name: str, value: Any) -> dict[str, Any]:
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "blend": _blend,
     "candidates": _candidates,
+    "coupling": _fraction,
     "early_stop": _checks.switch,
     "exact": _checks.switch,
     "filter": partial(_one_of, tuple(FILTERS)),

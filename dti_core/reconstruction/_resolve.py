@@ -4,7 +4,7 @@ An option means one thing, and passing back a default's value changes nothing. T
 is kept for programs that give weights of their own: see `_implied_by_weights`.
 """
 
-from collections.abc import Collection, Set
+from collections.abc import Collection, Mapping, Set
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from .._operator import image_shape
 from .._warnings import warn
 from ..parameters import JointParameters
 from . import _defaults, _pyramid, _views
-from ._choose import judge, shares, strength
+from ._choose import coupling, judge, shares, strength
 from ._grid import Grid
 from ._learned.network import load
 from ._problem import Problem, pose
@@ -60,7 +60,9 @@ def geometry(
     )
 
 
-def resolve(method: str, grid: Grid, scan: Scan, given: Options) -> tuple[Settings, Evidence]:
+def resolve(
+    method: str, grid: Grid, scan: Scan, given: Options, neighbours: Mapping[int, Scan]
+) -> tuple[Settings, Evidence]:
     """The settings, and the evidence for those that withheld views chose."""
     options = DEFAULTS[method] | given
     if "weight" not in options:  # The classical methods have no prior.
@@ -82,12 +84,14 @@ def resolve(method: str, grid: Grid, scan: Scan, given: Options) -> tuple[Settin
     settings = Settings.of(method, problem, multiscale, **fields)
 
     evidence: Evidence = {}
+    if "coupling" in options:
+        settings, evidence = _coupled(settings, given, neighbours)
     if method == "joint":
         parameters, evidence = _joint_parameters(settings, given)
         settings = replace(settings, parameters=parameters)
     if method in ("learned", "auto"):
-        blend, evidence = _blend(settings, given)
-        settings = replace(settings, blend=blend)
+        blend, more = _blend(settings, given)
+        settings, evidence = replace(settings, blend=blend), _together(more, evidence)
     return settings, evidence
 
 
@@ -132,6 +136,34 @@ def _suits_multiscale(problem: Problem, given: Options) -> bool:
         return False
     is_plain = "start" not in given and not given.get("exact") and problem.weight > 0
     return is_plain and problem.size > _pyramid.SMALL
+
+
+def _coupled(
+    settings: Settings, given: Options, neighbours: Mapping[int, Scan]
+) -> tuple[Settings, Evidence]:
+    """With the coupling given or chosen. The problem has its neighbours only if that is above 0."""
+    problem, chosen = settings.problem, given.get("coupling")
+    has_own_model = "regularisers" in given or isinstance(problem.scan, OperatorScan)
+    if has_own_model or given.get("exact") or not problem.weight:
+        if chosen:
+            raise ValueError(
+                "coupling needs a weight above 0, and no regularisers, operator or exact fit"
+            )
+        return replace(settings, coupling=None), {}
+    if not neighbours:
+        return replace(settings, coupling=chosen or None), {}
+
+    joined = replace(settings, problem=replace(problem, neighbours=neighbours))
+    evidence: Evidence = {}
+    if chosen is None:
+        chosen, evidence = coupling.choose(joined)
+    return replace(joined if chosen else settings, coupling=chosen), evidence
+
+
+def _together(first: Evidence, second: Evidence) -> Evidence:
+    if not (first and second):
+        return first or second
+    return second | first | {"summary": f"{first['summary']} {second['summary']}"}
 
 
 def _joint_parameters(settings: Settings, given: Options) -> tuple[JointParameters, Evidence]:
@@ -206,7 +238,11 @@ def _implied_by_weights(
     method: str, scan: Scan, options: Options, own: Set[str], is_stored: bool
 ) -> Options:
     """What a call with weights of its own has always meant, beside a margin of 0."""
-    implied: Options = {} if "early_stop" in options else {"early_stop": False}
+    implied: Options = {
+        name: value
+        for name, value in {"early_stop": False, "coupling": 0.0}.items()
+        if name in DEFAULTS[method] and name not in options
+    }
 
     # Off the direct path, a run that is not convex or that is cut short would end elsewhere.
     fix_the_path = {

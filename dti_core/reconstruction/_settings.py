@@ -27,13 +27,14 @@ _VARIATIONAL: dict[str, Any] = {
     "multiscale": True,
     "early_stop": True,
 }
-_BLENDED = _VARIATIONAL | {"network": LATEST, "uncertainty": True}
+_BLENDED = _VARIATIONAL | {"coupling": None, "network": LATEST, "uncertainty": True}
 DEFAULTS: dict[str, dict[str, Any]] = {
     "fbp": {"filter": "ramp"},
     "sirt": {"iterations": 100, "nonnegative": True},
     "kaczmarz": {"iterations": 10, "nonnegative": True, "relaxation": 0.25},
     "tv": {
         **_VARIATIONAL,
+        "coupling": None,
         "regularisers": None,
         "start": None,
         "exact": False,
@@ -68,6 +69,7 @@ class Settings:
     method: str
     problem: Problem
     multiscale: bool = False
+    coupling: float | None = None  # A slice that stands alone has none.
     iterations: int = 0
     fine_iterations: int = 0
     tolerance: float = 0.0
@@ -101,4 +103,5 @@ class Settings:
         values["network"] = self.network and self.network.name
         values["blend"] = dict(self.blend)
         values["share"] = self.blend.get("learned", 0.0)
-        return {name: values[name] for name in DEFAULTS[self.method] if name not in _NOT_STORED}
+        left_out = {*_NOT_STORED, "coupling"} if self.coupling is None else _NOT_STORED
+        return {name: values[name] for name in DEFAULTS[self.method] if name not in left_out}

@@ -140,8 +140,8 @@ def _specimen(chance: Chance, shape: Shape, is_late: bool) -> tuple[np.ndarray, 
     is_band = rows != columns or chance.happens(0.06)
     if is_band:
         thickness = chance.between(0.5, 1.1) if rows != columns else chance.between(0.08, 0.5)
-        layout = _scenes.lamella if is_late and chance.happens(0.5) else _scenes.band
-        scene = layout(chance, fine, thickness * fine[0])
+        band = _scenes.lamella if is_late and chance.happens(0.5) else _scenes.band
+        scene = band(chance, fine, thickness * fine[0])
         bins = round(columns * chance.between(0.35, 0.8))
     elif is_late and chance.happens(0.08):
         bins = round(columns * chance.between(0.3, 0.9))

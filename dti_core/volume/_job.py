@@ -1,5 +1,6 @@
 """A job: its steps, in the order in which `reconstruct_volume` takes them."""
 
+import math
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -16,16 +17,16 @@ from .._warnings import DataWarning, collected_warnings, warn
 from ..files import TiltSeries
 from ..prepare import _measure
 from ..prepare._plan import Plan
+from ..reconstruction._stack import blocks, reference
 from . import _limits, _workers
 from ._check import check
 from ._output import Output
 from ._preview import Preview
 from ._record import Record, Source, plain
-from ._reference import choose, doubt_prior
 from ._request import Request
-from ._slice import Task
 from ._slice_warnings import SliceWarnings
 from ._spool import Spool
+from ._task import Task, asking_for
 
 _FULL_TURN = 330  # degrees, or more
 _MUCH_WIDER = 1.2
@@ -153,9 +154,10 @@ class Job:
         if seen > _MUCH_WIDER * shape[2] and "size" not in self.request.reconstructing:
             self._say(f"A full turn about this axis sees {seen} pixels: --size {seen} shows all.")
         self._say(f"Choosing the parameters on slice {spool.number(typical)}.")
+        method, keywords = self.request.method, self.request.keywords(spool.width)
+        keywords = keywords | {"center": plan.center} | asking_for(self.request.uncertainty, method)
         with threads.limit_threads(self.cores), collected_warnings() as warnings:
-            result = choose(spool, typical, spool.angles, self.request, self.progress)
-            doubt_prior(spool, typical, spool.angles, self.request, result)
+            result = reference.choose(spool, typical, method, keywords, self.progress)
         record = Record(
             library=__version__,
             shape=shape,
@@ -170,27 +172,29 @@ class Job:
         )
         work = self._start(record)
         work.warnings.add(warnings)
+        if result.settings.get("coupling"):  # The slice will be solved with its block.
+            return work
         self.target.write(typical, result.image, result.uncertainty)
         return replace(work, done={typical}, reason=result.reason)
 
     def reconstruct(self, work: Work, spool: Spool, pool: _workers.Pool) -> None:
         """Reconstruct and write all the other slices."""
-        record, reference = work.record, work.record.reference_slice
-        remaining = [i for i in range(spool.slices) if i not in work.done]
+        record = work.record
         if self.scheduler:
             self._say(f"Sending the slices to {self.scheduler}.")
             threads_each = 1
-        else:  # with fewer slices than cores, each slice may take several
-            threads_each = max(1, self.cores // max(len(remaining), 1))
-        angles, uncertainty = spool.angles, self.request.uncertainty
-        task = Task(angles, record.settings, threads_each, record.library, uncertainty)
-        answers = pool.run(((i, spool.sinogram(i)) for i in remaining), task)
+        else:  # with fewer blocks than cores, each block may take several
+            remaining = math.ceil((spool.slices - len(work.done)) / blocks.length(record.settings))
+            threads_each = max(1, self.cores // max(remaining, 1))
+        uncertainty = self.request.uncertainty
+        task = Task(spool.angles, record.settings, threads_each, record.library, uncertainty)
+        answers = pool.run(blocks.blocks(spool, record.settings, work.done), task)
         done = len(work.done)
         bar = tqdm(total=spool.slices, initial=done, unit="slice", disable=not self.progress)
         reasons = [work.reason]
         with closing(answers), bar:
             for i, answer in answers:
-                if spool.is_telling(i, reference):
+                if spool.is_telling(i, record.reference_slice):
                     reasons.append(answer.reason)
                     work.warnings.add(answer.warnings, f"In slice {spool.number(i)}, ")
                 self.target.write(i, answer.image, answer.uncertainty)

@@ -10,8 +10,8 @@ from .._display.lengths import written
 from .._warnings import collected_warnings
 from ..metrics import fsc
 from ..reconstruction import reconstruct
+from ..reconstruction._stack.slices import is_blank
 from ._record import Record
-from ._slice import is_blank
 
 _THRESHOLDS = (0.5, 0.143)
 _BOX = (64, 512, 512)  # the most slices, rows and columns, so that memory stays bounded

@@ -1,40 +1,28 @@
 """Turn images into sinograms on disk, so that memory never holds the whole series."""
 
-import math
+from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
-from scipy import ndimage
 
 from ..files import TiltSeries
 from ..prepare._plan import Plan
-
-_STRIP = 1 / 32  # of the detector: its end, and the length over which noise is averaged away
-_END_SLICES = 0.1  # of the stack, at each end
-_MUCH_LOST = 0.7  # of the usual mass
-_FAINT = 0.1  # of the reference slice's peak
-_COMPARED = 32  # slices, spread over the stack
+from ..reconstruction._stack.slices import Slices
 
 
-class Spool:
+class Spool(Slices):
     """Prepared images, written to a file one tilt at a time and read back one slice at a time."""
 
     def __init__(self, series: TiltSeries, plan: Plan, file: IO[bytes]) -> None:
         self.plan = plan
-        self.angles = series.angles - plan.pretilt  # those to reconstruct with
         self._file = file
-        masses, peaks, ends = [], [], []
-        for image in plan.images(series):
-            file.write(image.tobytes())
-            masses.append(np.nansum(abs(image), axis=1, dtype=float))
-            strip = 1 + 2 * math.ceil(_STRIP * image.shape[1] / 2)
-            smooth = abs(ndimage.uniform_filter1d(np.nan_to_num(image), strip, axis=1))
-            peaks.append(smooth.max(axis=1))
-            ends.append(np.maximum(smooth[:, 0], smooth[:, -1]))
-        self.slices, self.width = image.shape
-        self._masses = np.array(masses)  # (tilt, slice)
-        self._peaks = np.mean(peaks, axis=0)  # for each slice, as are the ends
-        self._ends = np.mean(ends, axis=0)
+
+        def written() -> Iterator[np.ndarray]:
+            for image in plan.images(series):
+                file.write(image.tobytes())
+                yield image
+
+        super().__init__(written(), series.angles - plan.pretilt)
 
     def sinogram(self, i: int) -> np.ndarray:
         """Read slice `i` of every image, and finish its preparation."""
@@ -45,56 +33,6 @@ class Spool:
             views[k] = np.frombuffer(self._file.read(row_bytes), np.float32)
         return self.plan.sinogram(views, self.angles)
 
-    def is_faint(self, i: int, reference: int) -> bool:
-        """Say whether slice `i` holds so little, beside the reference, that it is mere vacuum."""
-        return bool(self._peaks[i] < _FAINT * self._peaks[reference])
-
-    def _is_padded(self, i: int, reference: int) -> bool:
-        """Say whether slice `i` is at an end of the stack, and lost much of its mass at some tilts.
-
-        That is what another program's alignment leaves, when it fills the frame with zeros.
-        """
-        if min(i, self.slices - 1 - i) >= _END_SLICES * self.slices:
-            return False
-        seen = self._masses[:, reference] > 0
-        relative = self._masses[seen, i] / self._masses[seen, reference]
-        return bool(seen.any() and relative.min() < _MUCH_LOST * np.median(relative))
-
     def number(self, i: int) -> int:
         """Return the number by which ``--slices`` knows slice `i`."""
         return (self.plan.slices[0] or 0) + i
-
-    def least_like(self, reference: int) -> int:
-        """Pick the slice that is not faint, and whose views correlate least with this one's."""
-        views = np.nan_to_num(self.sinogram(reference)).astype(float)
-
-        def likeness(i: int) -> float:
-            other = np.nan_to_num(self.sinogram(i)).astype(float)
-            return np.vdot(views, other) / (np.linalg.norm(other) or 1)
-
-        spread = np.unique(np.linspace(0, self.slices - 1, _COMPARED).round()).astype(int).tolist()
-        telling = [i for i in spread if self.is_telling(i, reference)]
-        return min([reference, *telling], key=likeness)
-
-    def is_telling(self, i: int, reference: int) -> bool:
-        """Say whether slice `i` shows the specimen well enough for its warnings to count."""
-        return not (self.is_faint(i, reference) or self._is_padded(i, reference))
-
-    def widest_slice(self) -> int:
-        """Pick the slice with most signal at the ends of the detector."""
-        return int(np.argmax(self._ends))
-
-    def typical_slice(self) -> int:
-        """Among the slices of middling mass, pick the one whose mass varies least with the tilt.
-
-        The others may be empty, the densest by far, or astride an interface.
-        """
-        mass = self._masses.mean(axis=0)
-        if not mass.any():
-            return 0
-        lightest_first = np.argsort(mass, kind="stable")
-        running_total = np.cumsum(mass[lightest_first])
-        low, high = np.searchsorted(running_total, [0.25 * mass.sum(), 0.75 * mass.sum()])
-        middling = lightest_first[low : high + 1]
-        variation = self._masses.std(axis=0)[middling] / mass[middling]
-        return int(middling[np.argmin(variation.round(6))])  # rounding errors decide no ties

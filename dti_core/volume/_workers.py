@@ -1,4 +1,4 @@
-"""Share slices among the cores of this machine, or the workers of a Dask cluster."""
+"""Share blocks of slices among the cores of this machine, or the workers of a Dask cluster."""
 
 import logging
 import os
@@ -15,11 +15,10 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-import numpy as np
+from ..reconstruction._stack.blocks import Block
+from ._task import Answer, Answers, Task, reconstruct_block
 
-from ._slice import Answer, Task, reconstruct_slice
-
-_SLICES_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
+_BLOCKS_PER_WORKER = 2  # one in hand and one waiting, so that no worker idles
 _PATIENCE = 1.0  # seconds; on Windows, Ctrl+C cannot break into a wait that has no end
 _READY = b"."
 _BROKEN_PIPE = (OSError, EOFError, pickle.UnpicklingError)
@@ -27,23 +26,21 @@ _BROKEN_PIPE = (OSError, EOFError, pickle.UnpicklingError)
 
 @dataclass(frozen=True)
 class Pool:
-    """Somewhere to run `reconstruct_slice`."""
+    """Somewhere to run `reconstruct_block`."""
 
-    submit: Callable[[np.ndarray, Task], Future[Answer]]
+    submit: Callable[[Block, Task], Future[Answers]]
     workers: int
     while_waiting: Callable[[], None] = lambda: None
 
-    def run(
-        self, sinograms: Iterable[tuple[int, np.ndarray]], task: Task
-    ) -> Generator[tuple[int, Answer], None, None]:
-        """Yield (index, answer) as the slices finish, and read only as far ahead as is needed."""
-        waiting = iter(sinograms)
-        pending: dict[Future[Answer], int] = {}
+    def run(self, blocks: Iterable[Block], task: Task) -> Generator[tuple[int, Answer], None, None]:
+        """Yield (slice, answer) as the blocks finish, and read only as far ahead as is needed."""
+        waiting = iter(blocks)
+        pending: set[Future[Answers]] = set()
         try:
             while True:
-                room = _SLICES_PER_WORKER * self.workers - len(pending)
-                for i, sinogram in islice(waiting, room):
-                    pending[self.submit(sinogram, task)] = i
+                room = _BLOCKS_PER_WORKER * self.workers - len(pending)
+                for block in islice(waiting, room):
+                    pending.add(self.submit(block, task))
                 if not pending:
                     return
                 done = wait(pending, _PATIENCE, FIRST_COMPLETED).done
@@ -52,7 +49,8 @@ class Pool:
                 for future in done:
                     if future.cancelled():
                         raise ConnectionError("The cluster dropped a slice. Run again to resume.")
-                    yield pending.pop(future), future.result()
+                    pending.remove(future)
+                    yield from future.result().items()
         finally:
             for future in pending:
                 future.cancel()
@@ -60,7 +58,7 @@ class Pool:
 
 @contextmanager
 def cluster(scheduler: str, least: int) -> Iterator[Pool]:
-    """Work on a Dask cluster, which itself repeats the slices of a worker that dies."""
+    """Work on a Dask cluster, which itself repeats the blocks of a worker that dies."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -83,7 +81,7 @@ def cluster(scheduler: str, least: int) -> Iterator[Pool]:
             had_workers = has_workers
 
         try:
-            yield Pool(partial(executor.submit, reconstruct_slice), max(least, threads), watch)
+            yield Pool(partial(executor.submit, reconstruct_block), max(least, threads), watch)
         except KilledWorker:
             raise ChildProcessError(
                 "One slice killed every worker of the cluster that tried it, most likely for lack "
@@ -98,17 +96,17 @@ def local(workers: int) -> Iterator[Pool]:
 
     Threads alone would queue for the GIL, and multiprocessing would run the caller's script again.
     """
-    idle: queue.SimpleQueue[Callable[[np.ndarray, Task], Answer]] = queue.SimpleQueue()
-    idle.put(reconstruct_slice)
+    idle: queue.SimpleQueue[Callable[[Block, Task], Answers]] = queue.SimpleQueue()
+    idle.put(reconstruct_block)
 
     def enrol(process: Process) -> None:
         if process.has_started():
-            idle.put(process.reconstruct_slice)
+            idle.put(process.reconstruct_block)
 
-    def work(sinogram: np.ndarray, task: Task) -> Answer:
+    def work(block: Block, task: Task) -> Answers:
         worker = idle.get()
         try:
-            return worker(sinogram, task)
+            return worker(block, task)
         finally:
             idle.put(worker)
 
@@ -118,7 +116,7 @@ def local(workers: int) -> Iterator[Pool]:
         for _ in range(workers - 1):
             processes.append(Process())
             executor.submit(enrol, processes[-1])
-        yield Pool(lambda sinogram, task: executor.submit(work, sinogram, task), workers)
+        yield Pool(lambda block, task: executor.submit(work, block, task), workers)
     finally:
         executor.shutdown(wait=False, cancel_futures=True)
         for process in processes:
@@ -144,10 +142,10 @@ class Process:
         """Wait until the process is ready for work, or has ended."""
         return self._answers.read(len(_READY)) == _READY
 
-    def reconstruct_slice(self, sinogram: np.ndarray, task: Task) -> Answer:
-        """Have the process reconstruct a slice, and wait for it."""
+    def reconstruct_block(self, block: Block, task: Task) -> Answers:
+        """Have the process reconstruct a block, and wait for it."""
         try:
-            pickle.dump((sinogram, task), self._questions)
+            pickle.dump((block, task), self._questions)
             self._questions.flush()
             answer = pickle.load(self._answers)
         except _BROKEN_PIPE:
@@ -175,9 +173,9 @@ def serve() -> None:
         answers.write(_READY)
         while True:
             answers.flush()
-            sinogram, task = pickle.load(questions)
+            block, task = pickle.load(questions)
             try:
-                answer = pickle.dumps(reconstruct_slice(sinogram, task))
+                answer = pickle.dumps(reconstruct_block(block, task))
             except Exception as error:
                 answer = pickle.dumps(error)
             answers.write(answer)

@@ -21,7 +21,7 @@ def resolved(views, method="joint", size=None, margin=None, center=None, **optio
     checked = _views.checked(views, ANGLES, None, center)
     given = _options.checked(method, options)
     grid, scan, given = _resolve.geometry(checked, method, size, margin, None, given)
-    settings, _ = _resolve.resolve(method, grid, scan, given)
+    settings, _ = _resolve.resolve(method, grid, scan, given, {})
     return {"margin": grid.margin, **settings.as_options()}
 
 

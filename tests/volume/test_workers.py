@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import dti_core as dti
+from dti_core.reconstruction._stack.blocks import Block
 from dti_core.volume import _workers
 from dti_core.volume._output import Output
-from dti_core.volume._slice import Task
+from dti_core.volume._task import Task
 from tests.volume.common import ANGLES, cone, names, run
 
 LOOPBACK = {
@@ -19,25 +20,26 @@ LOOPBACK = {
 
 
 def test_other_processes_share_the_work_and_report_errors_and_deaths(monkeypatch):
-    processes, ask = [], _workers.Process.reconstruct_slice
+    processes, ask = [], _workers.Process.reconstruct_block
 
     def counted(process, *arguments):
         processes.append(process)
         return ask(process, *arguments)
 
-    monkeypatch.setattr(_workers.Process, "reconstruct_slice", counted)
+    monkeypatch.setattr(_workers.Process, "reconstruct_block", counted)
     sinogram = cone().data[:, 4].astype("f4")
     result = dti.reconstruct(sinogram, ANGLES, iterations=3)
     task = Task(ANGLES, result.settings, 1, dti.__version__)
+    block = Block([0], {0: {"sinogram": sinogram}})
     with _workers.local(2) as pool:
-        jobs = ((i, sinogram) for i in itertools.takewhile(lambda _: not processes, range(10**4)))
+        jobs = (block for _ in itertools.takewhile(lambda _: not processes, range(10**4)))
         for _, answer in pool.run(jobs, task):
             np.testing.assert_array_equal(answer.image, result.image)
         with pytest.raises(ValueError, match="the job needs 0.0"):
-            ask(processes[0], sinogram, replace(task, library="0.0"))
+            ask(processes[0], block, replace(task, library="0.0"))
         processes[0]._process.kill()
         with pytest.raises(ChildProcessError, match="worker died"):
-            list(pool.run(enumerate([sinogram] * 4), task))
+            list(pool.run([block] * 4, task))
 
 
 def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
@@ -62,7 +64,7 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
 
 def test_a_slice_that_kills_dask_workers_is_explained(tmp_path, monkeypatch):
     distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
-    monkeypatch.setattr(_workers, "reconstruct_slice", lambda *arguments: os._exit(1))
+    monkeypatch.setattr(_workers, "reconstruct_block", lambda *arguments: os._exit(1))
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,

@@ -12,6 +12,8 @@ from .._scan import Scan
 # From the problem without the withheld views, and its copy on the test's grid, to images on that.
 Contest = Callable[[Problem, Problem], dict[str, np.ndarray]]
 
+CLEAR_LEAD = 2.0  # deviations. A lead within the noise is no lead.
+
 _WITHHELD = 0.08  # of the samples, at each end of the arc
 _NARROWEST_WEDGE = 8  # degrees. A narrower gap is no wedge,
 _WEDGE_IN_SPACINGS = 2  # and nor is one of less than so many usual spacings.
@@ -27,6 +29,14 @@ class Verdict:
     residuals: dict[str, np.ndarray]  # on the withheld views; their squares sum to the error
     on_withheld: dict[str, float]
     on_seen: dict[str, float]
+
+    def lead(self, name: str, rival: str) -> float:
+        """How much less error ``name`` has than its rival, in deviations of chance.
+
+        If the two were equally good, each sample would be as likely to favour one as the other.
+        """
+        savings = self.residuals[rival] ** 2 - self.residuals[name] ** 2
+        return float(savings.sum() / (np.linalg.norm(savings) or 1))
 
 
 def judge(problem: Problem, contest: Contest, factor: int = 1) -> Verdict:

@@ -1,59 +1,86 @@
 """TV across slices: the volume u that minimises
 
     sum over the slices k of  1/2 |S R u_k - b_k|^2
-    + weight * sum over the voxels of  sqrt(within^2 |grad u_k|^2 + across^2 (u_{k+1} - u_k)^2).
+    + weight * sum over the voxels of  sqrt(within^2 |grad u_k|^2 + c^2 (u_{k+1} - u_k)^2).
 
-With the coupling c, ``within`` is 1 - c / 2 and ``across`` is c. The solver knows only images, so
-it is given the slices one below another, as one tall image.
+Here c is the coupling, and ``within`` is 1 - c / 2, since the neighbours take over part of the
+smoothing. The solver knows only images, so it is given the slices as one tall image.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._kernels.pdhg import RELAXATION
+from ..._kernels import across
 from ..._solvers.pdhg import DualTerm, Space
 from ...terms import TV_STEP, Bounds, DataFit, Solver
 from .._problem import Problem
 from .._scan import Scan
+from .._settings import Settings
+from .._solution import Solution, reason
+from . import tv
 
 
-def solver(problems: Sequence[Problem], within: float, across: float, starts: np.ndarray) -> Solver:
-    """For slices that share their grid, their angles and their weights."""
+def solve(block: Sequence[Settings]) -> list[Solution]:
+    """Slices in a row, which differ only in their data. Each starts from its own TV image."""
+    first, problems = block[0], [settings.problem for settings in block]
+    assert first.coupling
+    starts = [each.problem.normalised("start", tv.solve(each).image) for each in block]
+    joined = solver(problems, first.coupling, starts)
+
+    track = joined.track(first.tolerance)
+    if first.multiscale:
+        brightest = max(problems, key=lambda problem: problem.brightness)
+        track = tv.settling(joined, brightest, first.tolerance)
+    energy = []
+    for progress in islice(track, first.iterations):
+        energy.append(progress.energy)
+        if progress.converged:
+            break
+    ending = reason(len(energy), first.iterations, progress.converged)
+    images = np.split(joined.image, len(block))
+    return [Solution(first.problem.image(u), energy, ending) for u in images]
+
+
+def solver(problems: Sequence[Problem], coupling: float, starts: Sequence[np.ndarray]) -> Solver:
+    """Its image holds the slices one below another, in units of the scale."""
     first, scans = problems[0], [problem.scan for problem in problems]
     data = np.vstack([scan.data for scan in scans]) / (first.scale * first.norm)
     fit = DataFit(data, np.vstack([scan.trust for scan in scans]))
-    prior = VolumeVariation(len(scans), first.weight * within, first.weight * across)
-    lower, upper = (
-        np.tile(bound, (len(scans), 1)) if np.ndim(bound) else bound
-        for bound in (first.bounds.lower, first.bounds.upper)
-    )
-    R, start = _Stacked(first.scan, len(scans)), np.vstack(list(starts))
-    return Solver(
-        R, [fit, prior, Bounds(lower, upper)], start, norm=first.norm, step=first.long_step
-    )
+    prior = VolumeVariation(len(scans), first.weight * (1 - coupling / 2), first.weight * coupling)
+    bounds = first.bounds
+    if first.support is not None:
+        each = [problem.bounds for problem in problems]
+        bounds = Bounds(np.vstack([b.lower for b in each]), np.vstack([b.upper for b in each]))
+    step = max(problem.long_step or 0 for problem in problems)  # A faint slice would take less.
+    R = _Stacked(scans)
+    return Solver(R, [fit, prior, bounds], np.vstack(starts), norm=first.norm, step=step)
 
 
 class _Stacked:
     """The transform of each slice of a tall image, whose sinograms lie one below another too."""
 
-    def __init__(self, scan: Scan, slices: int) -> None:
-        self._R, self._slices = scan.R, slices
-        self.shape = slices * scan.shape[0], scan.shape[1]
-        self.sinogram_shape = slices * len(scan.angles), scan.data.shape[1]
+    def __init__(self, scans: Sequence[Scan]) -> None:
+        self._transforms = [scan.R for scan in scans]
+        self._ends = np.cumsum([len(scan.angles) for scan in scans])
+        rows, columns = scans[0].shape
+        self.shape = len(scans) * rows, columns
+        self.sinogram_shape = int(self._ends[-1]), scans[0].data.shape[1]
 
-    @cached_property
+    @property
     def scale(self) -> float:
-        return self._R.scale
+        return max(R.scale for R in self._transforms)
 
     def forward(self, image: ArrayLike) -> np.ndarray:
-        return np.vstack([self._R.forward(u) for u in np.split(np.asarray(image), self._slices)])
+        slices = np.split(np.asarray(image), len(self._transforms))
+        return np.vstack([R.forward(u) for R, u in zip(self._transforms, slices, strict=True)])
 
     def adjoint(self, sinogram: ArrayLike) -> np.ndarray:
-        return np.vstack([self._R.adjoint(v) for v in np.split(np.asarray(sinogram), self._slices)])
+        parts = np.split(np.asarray(sinogram), self._ends[:-1])
+        return np.vstack([R.adjoint(v) for R, v in zip(self._transforms, parts, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,46 +96,29 @@ class VolumeVariation(DualTerm):
         return TV_STEP / max(self.within, self.across)
 
     def dual(self, space: Space, budget: float, old: object) -> "_VolumeDual":
-        shape = self.slices, space.shape[0] // self.slices, space.shape[1]
-        return _VolumeDual((self.across, self.within, self.within), shape, space.dtype, budget)
+        return _VolumeDual(self, space, budget)
 
 
 class _VolumeDual:
     """K gives each voxel its three weighted differences. The variable stays in the unit ball."""
 
-    def __init__(
-        self, weights: tuple[float, ...], shape: tuple[int, ...], dtype: np.dtype, budget: float
-    ) -> None:
-        self._weights, self._shape = weights, shape
-        self._sigma = budget / (4 * sum(weight**2 for weight in weights))
-        self.variable = np.zeros((3, *shape), dtype)
+    def __init__(self, term: VolumeVariation, space: Space, budget: float) -> None:
+        self._weights = term.across, term.within
+        self._shape = term.slices, space.shape[0] // term.slices, space.shape[1]
+        self._sigma = budget / (4 * term.across**2 + 8 * term.within**2)
+        self.variable = np.zeros((3, *self._shape), space.dtype)
 
     def force(self) -> np.ndarray:
-        total = np.zeros(self._shape, self.variable.dtype)
-        for axis, weight in enumerate(self._weights):
-            flow = weight * self.variable[axis].swapaxes(0, axis)[:-1]
-            total.swapaxes(0, axis)[:-1] -= flow
-            total.swapaxes(0, axis)[1:] += flow
+        total = np.empty(self._shape, self.variable.dtype)
+        across.adjoint(self.variable, *self._weights, total)
         return total.reshape(-1, self._shape[-1])
 
     def ascend(self, x: np.ndarray) -> None:
-        moved = self.variable + self._sigma * self._field(x)
-        moved /= np.maximum(_lengths(moved), 1)
-        self.variable += RELAXATION * (moved - self.variable)
+        steps = (self._sigma * weight for weight in self._weights)
+        across.ascend(self.variable, x.reshape(self._shape), *steps)
 
     def value(self, x: np.ndarray) -> float:
-        return float(_lengths(self._field(x)).sum(dtype=float))
+        return across.lengths(x.reshape(self._shape), *self._weights)
 
     def conjugate(self) -> float:
         return 0.0
-
-    def _field(self, x: np.ndarray) -> np.ndarray:
-        field = np.zeros_like(self.variable)
-        for axis, weight in enumerate(self._weights):
-            volume = x.reshape(self._shape).swapaxes(0, axis)
-            field[axis].swapaxes(0, axis)[:-1] = weight * (volume[1:] - volume[:-1])
-        return field
-
-
-def _lengths(field: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("i...,i...", field, field))

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch.optim import swa_utils
 
-from ...reconstruction._learned.cascade import NUMBERS, PICTURES
+from ...reconstruction._learned.cascade import NUMBERS, OWN_PICTURES, PICTURES
 from ...reconstruction._learned.network import LOG_DEVIATION_AT_0
 from .._examples import Example
 from .model import WIDTHS, UNet
@@ -15,6 +15,7 @@ from .precision import Muon, fastest
 
 _MUON_RATE = 0.008  # for the inner layers' matrices
 _ADAM_RATE = 0.001  # for the rest
+_HASTE = 8  # times that, for the first layer once it has new pictures to learn from
 _WEIGHT_DECAY = 0.02
 _LONGEST_GRADIENT = 2.0
 _MEMORY = 0.99  # of the running mean of the weights, which is what ships
@@ -28,6 +29,8 @@ class Learner:
     def __init__(self, seed: int) -> None:
         torch.manual_seed(seed)
         self.model = UNet()
+        with torch.no_grad():  # The neighbours' pictures come last in training.
+            self.model.enter.weight.view(WIDTHS[0], 4, -1)[:, :, OWN_PICTURES:PICTURES] = 0
         self.mean = swa_utils.AveragedModel(
             self.model, multi_avg_fn=swa_utils.get_ema_multi_avg_fn(_MEMORY)
         )
@@ -35,12 +38,19 @@ class Learner:
         others: list[torch.Tensor] = []
         for name, weight in self.model.named_parameters():
             is_inner = weight.ndim == 2 and not name.startswith(("enter", "leave"))
-            (inner if is_inner else others).append(weight)
+            if name != "enter.weight":
+                (inner if is_inner else others).append(weight)
         self._muon = Muon(inner, _WEIGHT_DECAY)
-        self._adam = torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=0)
+        groups: list[dict[str, Any]] = [{"params": others}, {"params": [self.model.enter.weight]}]
+        self._adam = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0)
 
     def step(
-        self, batch: Sequence[Example], flips: Sequence[int], pace: float, good_enough: float
+        self,
+        batch: Sequence[Example],
+        flips: tuple[int, ...],
+        pace: float,
+        good_enough: float,
+        is_joining: bool,
     ) -> float:
         """Learn from examples of one shape, flipped along these axes. Returns the gain in dB.
 
@@ -69,9 +79,13 @@ class Learner:
         self.model.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(self.model.parameters(), _LONGEST_GRADIENT, 2, True)
-        for optimiser, rate in (self._muon, _MUON_RATE), (self._adam, _ADAM_RATE):
-            optimiser.param_groups[0]["lr"] = pace * rate
-            optimiser.step()
+        rates = _MUON_RATE, _ADAM_RATE, _ADAM_RATE * (_HASTE if is_joining else 1)
+        for group, rate in zip(
+            self._muon.param_groups + self._adam.param_groups, rates, strict=True
+        ):
+            group["lr"] = pace * rate
+        self._muon.step()
+        self._adam.step()
         self.mean.update_parameters(self.model)
         return float(log_error(wanted) - log_error(error.detach())) * 10 / np.log(10)
 

@@ -31,6 +31,7 @@ _REMEMBERED_ROUNDS = 20  # older examples show mistakes that the network no long
 _WARMING_STEPS = 150
 _COOLING_ROUNDS = 30  # the last before the refining, in which the pace falls to 0
 _REFINING_PACE = 0.45  # from which it falls to 0 again
+_JOINING_PACE = 0.14  # and again. At the refining's pace, it forgets how to treat clean data.
 _GOOD_ENOUGH, _GOOD_ENOUGH_WHEN_REFINING = 0.008, 0.005
 
 
@@ -39,7 +40,7 @@ class Plan:
     seed: int = 0
     rounds: int = 48
     refining: int = 36  # more rounds, which ask for smaller errors
-    joining: int = 30  # and more, on slices with their neighbours
+    joining: int = 18  # and more, on slices with their neighbours
     start: str = ""  # a trained network. With one, only the joining remains to be done.
     scenes: int = 200  # new ones, in each round
     steps: int = 300  # in each round
@@ -66,15 +67,15 @@ class Plan:
     def pace(self, step: int) -> float:
         """It rises from 0 and falls back to 0, and does so again for each later part."""
         if step >= self.flat_rounds * self.steps:
-            before, length = self.flat_rounds, self.joining
+            before, length, most = self.flat_rounds, self.joining, _JOINING_PACE
         elif step >= self.rounds * self.steps:
-            before, length = self.rounds, self.refining
+            before, length, most = self.rounds, self.refining, _REFINING_PACE
         else:
             rounds_left = self.rounds - step / self.steps
             return min(1, (step + 1) / _WARMING_STEPS, rounds_left / _COOLING_ROUNDS)
         taken = step - before * self.steps
         share_left = 1 - taken / (length * self.steps)
-        return _REFINING_PACE * min((taken + 1) / _WARMING_STEPS, share_left)
+        return most * min((taken + 1) / _WARMING_STEPS, share_left)
 
 
 def train(folder: Path, plan: Plan) -> Path:
@@ -106,10 +107,11 @@ def train(folder: Path, plan: Plan) -> Path:
 def _learn(learner: Learner, remembered: list[Example], plan: Plan, round_: int) -> float:
     rng = np.random.default_rng([plan.seed, round_])
     batches = _batches(remembered, rng)
+    good_enough, is_joining = plan.good_enough(round_), round_ > plan.flat_rounds
     gains = []
     for step in range((round_ - 1) * plan.steps, round_ * plan.steps):
         batch, flips = next(batches), FLIPS[rng.integers(len(FLIPS))]
-        gains.append(learner.step(batch, flips, plan.pace(step), plan.good_enough(round_)))
+        gains.append(learner.step(batch, flips, plan.pace(step), good_enough, is_joining))
     return float(np.mean(gains))
 
 
