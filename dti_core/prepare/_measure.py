@@ -15,6 +15,7 @@ from ..files._frame import is_mirrored
 from ._align import find_shifts
 from ._center import locate_axis, locate_fan_axis
 from ._clean import clean, tilts_in_order
+from ._hardening import with_hardening
 from ._moments import equalising_gains, moments
 from ._options import Options, Range
 from ._orient import with_direction, with_slant
@@ -80,6 +81,7 @@ def measure(series: TiltSeries, options: Options, plan: Plan) -> Plan:
     if options.equalise:
         gains = equalising_gains(moments(_images(series, plan)).mass)
         plan = replace(plan, gains=(gains * plan.gains).tolist())
+    plan = with_hardening(series, plan, options.hardening)
     mirrored = is_mirrored(series, plan.horizontal, plan.rotation, outlined.reverse)
     plan = replace(plan, reverse=outlined.reverse, mirrored=mirrored)
     return replace(plan, slices=[kept.start, kept.stop])

@@ -49,6 +49,9 @@ class Options:
         By default found from the data, or else the middle of the uncropped images.
     slices : (start, stop)
         Keep only these of the prepared slices.
+    hardening : float or "auto", optional
+        Undo beam hardening: turn each line integral p into ``p + hardening * p**2``. "auto" finds
+        the curve from the specimen, which must be a disc of one material, with any holes.
     source_distance, detector_distance : float, optional
         Rebin a fan beam to parallel rays. These are the distances from the axis to the source and
         to the flat detector, in unbinned detector pixels.
@@ -72,6 +75,7 @@ class Options:
     detector_distance: float | None = None
     exclude_rows: Sequence[int] = ()
     exclude_columns: Sequence[int] = ()
+    hardening: float | str | None = None
 
     def __post_init__(self) -> None:
         _checks.choice("tilt_axis", self.tilt_axis, ("auto", "vertical", "horizontal"))
@@ -82,6 +86,8 @@ class Options:
                 raise ValueError(f"{name} must be a pair (start, stop), not {span!r}.")
         if self.background not in (None, "auto"):
             _checks.number("background", self.background, signed=True)
+        if self.hardening not in (None, "auto"):
+            _checks.number("hardening", self.hardening)
         for name in "rotation", "center":
             if getattr(self, name) is not None:
                 _checks.number(name, getattr(self, name), signed=True)

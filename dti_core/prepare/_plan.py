@@ -40,7 +40,7 @@ class Plan:
     invert: bool = False
     reverse: bool = False  # the slices, to keep the handedness that the file's axis implies
     mirrored: bool | None = None  # whether the slices run against the axis, for a writer to undo
-    hardening: list[float] = field(default_factory=list)  # the factors of p**2, p**3, ... to add
+    hardening: list[list[float]] = field(default_factory=list)  # [a, c]: add c (p - a)**2 above a
     vacuum: bool = True  # what a shift or a turn brings in from the sides; otherwise NaN
     pretilt: float = 0.0  # the tilt at which a slab lies flat, which is taken off the angles
     fan: list[float] | None = None  # the two distances and the axis' column, in binned pixels
@@ -77,7 +77,7 @@ class Plan:
             if len(whole):
                 views = views - fixed_pattern(whole, self.ripple)
         if self.hardening:
-            views = np.polynomial.polynomial.polyval(views, [0, 1, *self.hardening])
+            views = views + sum(c * np.maximum(views - a, 0) ** 2 for a, c in self.hardening)
         if self.fan:
             source, detector, center = self.fan
             views, _same_angles = rebin_fan(views, angles, source, detector, center=center)
@@ -207,6 +207,8 @@ class Plan:
             sentences.append("Took -log.")
         if self.invert:
             sentences.append("Inverted the contrast.")
+        if self.hardening:
+            sentences.append("Corrected the beam's hardening.")
         if self.fan:
             sentences.append("Rebinned the fan beam.")
         cleaned = "; ".join(self._cleaning())
