@@ -1,7 +1,9 @@
 """The text files beside a series: which one holds its angles, and what its .mdoc adds."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,26 @@ ORDER_TOLERANCE = 0.1  # square degrees: two lists may disagree on steps smaller
 THUMBNAIL = 16  # pixels a side: coarse enough that neither noise nor drift counts for much
 SAME_MEANS = 0.99  # the correlation of recorded and measured means that identifies an order
 CLEARLY_SMOOTHER = 0.8  # the ratio of two orders' changes from image to image that tells them apart
+
+
+def described(
+    path: Path, contents: Contents, given: dict[str, Any], angle_file: Path | None
+) -> tuple[Contents, dict[str, Any]]:
+    """Return the contents, and the series' fields but for its images, flat and dark."""
+    path = Path(os.path.abspath(path))  # so that the folder "." has a name
+    contents = with_mdoc(path, contents, angle_file)
+    stated = "zero_level", "top_down", "former_axis_angle", "stated_center", "translations"
+    fields = {name: getattr(contents, name) for name in stated}
+    if contents.pixel_size and 0 < contents.pixel_size < np.inf:
+        fields["pixel_size"] = float(f"{contents.pixel_size:.6g}")  # headers hold single precision
+    if contents.axis_angle is not None:
+        fields["axis_angle"] = round(180 - (180 - float(contents.axis_angle)) % 360, 4)
+    fields |= given
+    if angle_file is not None:
+        fields["angles"] = angles_for(contents.images, angle_file)
+    elif "angles" not in given:
+        fields["angles"], fields["angle_source"] = find_angles(path, contents)
+    return contents, fields
 
 
 def find_angles(path: Path, contents: Contents) -> tuple[np.ndarray, str]:
@@ -65,12 +87,12 @@ def with_mdoc(path: Path, contents: Contents, angle_file: Path | None) -> Conten
     if contents.upright:
         return replace(contents, axis_angle=None)
     if contents.transformed:
-        former = (contents if mdoc is None else _described(contents, mdoc)).axis_angle
+        former = (contents if mdoc is None else _by_mdoc(contents, mdoc)).axis_angle
         return replace(contents, axis_angle=None, former_axis_angle=former)
-    return contents if mdoc is None else _described(contents, mdoc)
+    return contents if mdoc is None else _by_mdoc(contents, mdoc)
 
 
-def _described(contents: Contents, mdoc: Mdoc) -> Contents:
+def _by_mdoc(contents: Contents, mdoc: Mdoc) -> Contents:
     recorded, shape = mdoc.image_shape(), contents.images.shape[1:]
     if recorded == shape and not contents.pixel_size:
         contents = replace(contents, pixel_size=mdoc.pixel_size())

@@ -10,18 +10,49 @@ from ._stack import Contents, Stack, in_memory
 from ._units import degrees, nanometres, scalar, square_pixel, text
 
 DETECTOR = "measurement/instrument/detector"
+FRAMES = {"flat": "data_white", "dark": "data_dark"}
 
 
-def read_exchange(file: Any) -> Contents:
-    data = member(file, "exchange/data")
-    images = dataset(data, _order(data))
-    flat = _frames(file, "data_white", "flat", data)
-    dark = _frames(file, "data_dark", "dark", data)
-    theta = file.get("exchange/theta")
-    angles = None if theta is None else degrees(theta, theta.attrs.get("units"))
-    size = square_pixel(_pixel_side(file, "x"), _pixel_side(file, "y"))
-    no_angles = "Its /exchange/theta is absent, or a link to a missing file."
-    return Contents(images, angles, size, flat, dark, no_angles=no_angles)
+def read_exchange(group: Any) -> Contents:
+    """Read a group such as /exchange."""
+    data = member(group, "data")
+    flat, dark = (exchange_frames(group, kind) for kind in ("flat", "dark"))
+    angles = _angles(group, "theta")
+    size = square_pixel(_pixel_side(group.file, "x"), _pixel_side(group.file, "y"))
+    shifts = [group[name] for name in ("data_shift_x", "data_shift_y") if name in group]
+    return Contents(
+        labelled(data),
+        angles,
+        size,
+        flat,
+        dark,
+        no_angles=f"Its {group.name}/theta is absent, or a link to a missing file.",
+        translations=tuple(shift.name for shift in shifts if shift.size and np.ptp(shift) > 0),
+        flat_times=_flat_times(flat, _angles(group, "theta_white"), angles),
+    )
+
+
+def labelled(data: Any) -> Stack:
+    """Open a dataset, in the order of its attribute `axes` if it has one."""
+    return dataset(data, _order(data))
+
+
+def _angles(group: Any, name: str) -> np.ndarray | None:
+    theta = group.get(name)
+    return None if theta is None else degrees(theta, theta.attrs.get("units"))
+
+
+def _flat_times(
+    flat: Stack | None, flat_angles: np.ndarray | None, angles: np.ndarray | None
+) -> np.ndarray | None:
+    """The stage's angle tells when a flat was taken, if the stage turned one way."""
+    if flat is None or flat_angles is None or angles is None or len(angles) < 2:
+        return None
+    sense = np.sign(angles[-1] - angles[0])
+    one_each = len(flat.shape) == 3 and len(flat_angles) == flat.shape[0]
+    if not (one_each and np.isfinite(flat_angles).all() and (sense * np.diff(angles) > 0).all()):
+        return None
+    return np.interp(sense * flat_angles, sense * angles, np.arange(len(angles))).round()
 
 
 def _order(data: Any) -> list[int] | None:
@@ -44,18 +75,18 @@ def _order(data: Any) -> list[int] | None:
     )
 
 
-def _frames(file: Any, name: str, kind: str, data: Any) -> Stack | None:
+def exchange_frames(group: Any, kind: str) -> Stack | None:
     """Open the flats or darks. A scan that took none holds a blank frame, and a level."""
-    frames = member(file, f"exchange/{name}")
+    frames, data = member(group, FRAMES[kind]), group.get("data")
     if frames is None or frames.size == 0:
         return None
     order = _order(frames)
-    if order is None and frames.ndim == data.ndim:  # unlabelled: like the images, if that fits
-        image_shape = dataset(data, _order(data)).shape[1:]
-        if dataset(frames, _order(data)).shape[1:] == image_shape:
+    if order is None and data is not None and frames.ndim == data.ndim:
+        like_the_images = dataset(frames, _order(data))
+        if like_the_images.shape[1:] == labelled(data).shape[1:]:
             order = _order(data)
     stack = dataset(frames, order)
-    level = file.get(f"process/acquisition/{kind}_fields/{kind}_field_value")
+    level = group.file.get(f"process/acquisition/{kind}_fields/{kind}_field_value")
     if level is None or any(stack[k].any() for k in range(stack.shape[0])):
         return stack
     return in_memory(np.broadcast_to(scalar(level), stack.shape))

@@ -1,38 +1,97 @@
 """Choose the reader for a file. Each reader checks its file, and leaves the images on disk."""
 
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ._exchange import read_exchange
+import numpy as np
+
 from ._folder import open_folder
-from ._hdf5 import member, open_file
-from ._hyperspy import read_hyperspy
+from ._layouts import hdf5_angles, hdf5_frames, open_hdf5
 from ._mrc import open_mrc
-from ._numpy import open_npy, open_npz
-from ._nxtomo import nxtomo_entries, read_nxtomo
-from ._stack import SIGNS_OF_DAMAGE, Contents, Stack
+from ._numpy import npz_arrays, open_npy, open_npz
+from ._stack import MAX_IMAGES, MAX_SIDE, SIGNS_OF_DAMAGE, Contents, Stack
 from ._tiff import open_tiff
 
-MAX_IMAGES, MAX_SIDE = 100_000, 16384
 READ_BY_HYPERSPY = (".dm3", ".dm4", ".dm5", ".emd", ".emi", ".ser")
+MARK = "::"  # between a file's name and that of a dataset in it
 
 Reader = Callable[[Path, ExitStack], Contents]
 
 
+def split(path: Path) -> tuple[Path, str]:
+    """Part "scan.h5::/entry/data" into the file and the name within it, which is often empty."""
+    file, mark, name = str(path).partition(MARK)
+    if not mark or path.exists():
+        return path, ""
+    return Path(file), name.replace("\\", "/")  # which Windows made of the slashes
+
+
 def open_contents(path: Path, files: ExitStack, reader: Reader | None = None) -> Contents:
     """Open a file of images, or a folder. It stays open until `files` closes."""
-    if not path.is_dir():
-        path.open("rb").close()  # a missing file is an OSError; all that follows is about content
-    try:
-        contents = (reader or reader_for(path))(path, files)
+    file, name = split(path)
+    with _reading(file):
+        if not name:
+            contents = (reader or reader_for(file))(file, files)
+        elif reader_for(file) is open_hdf5:
+            contents = open_hdf5(file, files, name)
+        else:
+            contents = Contents(_named_array(file, files, name))
         _check_images(contents.images)
+    return contents
+
+
+def open_frames(path: Path, files: ExitStack, kind: str) -> Stack:
+    """Open the frames for a "flat" or a "dark": those that a file marks so, or else its images."""
+    file, name = split(path)
+    with _reading(file):
+        marked: dict[str, Stack | None] = {}
+        if reader_for(file) is open_hdf5:
+            marked = hdf5_frames(file, files, name)
+        elif reader_for(file) is open_npz and not name:
+            arrays = npz_arrays(file, files)
+            marked = {key: arrays[key]() for key in ("flat", "dark") if key in arrays}
+        if (frames := marked.get(kind)) is not None:
+            _check_images(frames)
+            return frames
+        if others := [key for key, frames in marked.items() if frames is not None]:
+            raise ValueError(
+                f"it marks frames as {others[0]}, but none as {kind}. If some of its other images "
+                f"are the {kind}, name their dataset, as {file.name}{MARK}NAME."
+            )
+    return open_contents(path, files).images
+
+
+def named_angles(path: Path) -> np.ndarray:
+    """Read angles from a dataset, such as "scan.h5::/entry/theta"."""
+    file, name = split(path)
+    with _reading(file), ExitStack() as files:
+        if reader_for(file) is open_hdf5:
+            return hdf5_angles(file, files, name)
+        return _named_array(file, files, name).load().astype(float).squeeze()
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Name the file in any error about its content. A missing file stays an OSError."""
+    if not path.is_dir():
+        path.open("rb").close()
+    try:
+        yield
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
     except SIGNS_OF_DAMAGE as error:
         raise ValueError(f"Cannot read {path}: it is truncated or damaged ({error}).") from error
-    return contents
+
+
+def _named_array(path: Path, files: ExitStack, name: str) -> Stack:
+    if reader_for(path) is not open_npz:
+        raise ValueError(f"only HDF5 and .npz files have parts to name after {MARK}.")
+    arrays = npz_arrays(path, files)
+    if name.lower() not in arrays:
+        raise ValueError(f"none of its arrays ({', '.join(arrays)}) is called {name!r}.")
+    return arrays[name.lower()]()
 
 
 def reader_for(path: Path) -> Reader:
@@ -55,31 +114,6 @@ def reader_for(path: Path) -> Reader:
     raise ValueError(
         "its extension is none of .mrc, .mrcs, .st, .preali, .ali, .tif, .tiff, .hspy, .h5, "
         ".hdf5, .hdf, .nxs, .nx, .npy and .npz."
-    )
-
-
-def open_hdf5(path: Path, files: ExitStack) -> Contents:
-    """Choose the layout by what the file holds."""
-    file = open_file(path, files)
-    if member(file, "exchange/data") is not None:
-        return read_exchange(file)
-    if len(file.get("Experiments", ())) == 1:
-        [signal] = file["Experiments"].values()
-        return read_hyperspy(signal)
-    entries = nxtomo_entries(file)
-    if len(entries) == 1:
-        return read_nxtomo(entries[0])
-    if entries:
-        raise ValueError(
-            f"it holds {len(entries)} NXtomo scans. Link one into a file of its own, in Python:\n"
-            "    import h5py\n"
-            "    with h5py.File('one.nxs', 'w-') as file:\n"
-            f"        file['entry'] = h5py.ExternalLink({str(path)!r}, {entries[0].name!r})"
-        )
-    for name in file:
-        member(file, name)  # the scan may be behind a broken link
-    raise ValueError(
-        "it has no /exchange/data, no NXtomo entry, and not one HyperSpy signal in /Experiments."
     )
 
 

@@ -59,7 +59,7 @@ def open_mrc(path: Path, files: ExitStack) -> Contents:
         dtype = _true_type(header, sample)
         zero_level = _zero_level(header, recorded, sample.astype(dtype))
         images = images.map(lambda image: image.view(dtype.newbyteorder("=")), dtype.type)
-    if _rows_inverted(header):
+    if rows_inverted(header):
         images = images.map(np.flipud)
 
     # Etomo's coarse alignment only shifts the images, and its final one turns them too.
@@ -178,7 +178,7 @@ def _zero_level(header: Header, recorded: Recorded, sample: np.ndarray) -> float
     return float(np.iinfo(sample.dtype).min) if offset else 0.0
 
 
-def _rows_inverted(header: Header) -> bool:
+def rows_inverted(header: Header) -> bool:
     """FEI's first MRC2014 files store the top row first, until IMOD copies them."""
     fields = header.fields
     early_fei = fields["exttyp"].startswith(b"FEI") and fields["nversion"] == MRC2014

@@ -1,7 +1,9 @@
 """NumPy's .npy and .npz files, read without unpickling."""
 
 import zipfile
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -16,24 +18,20 @@ def open_npy(path: Path, files: ExitStack) -> Contents:
 
 
 def open_npz(path: Path, files: ExitStack) -> Contents:
-    if not zipfile.is_zipfile(path):
-        raise ValueError("it is truncated, or not an .npz file.")
-    archive = files.enter_context(zipfile.ZipFile(path))
-    members = {item.filename.lower().removesuffix(".npy"): item for item in archive.infolist()}
+    arrays = npz_arrays(path, files)
 
     def take(*names: str) -> Stack | None:
         """Open the first of these arrays that exists, and strike it off the list."""
-        for name in names:
-            if name in members:
-                member = members.pop(name)
-                return _array(files.enter_context(archive.open(member)), member.file_size)
-        return None
+        return next((arrays.pop(name)() for name in names if name in arrays), None)
 
     flat, dark = take("flat"), take("dark")
     angles, pixel_size = take("angles", "tilts", "theta"), take("pixel_size")
-    images = take(*members) if len(members) == 1 else take("data", "sinogram", "projections")
+    images = take(*arrays) if len(arrays) == 1 else take("data", "sinogram", "projections")
     if images is None:
-        raise ValueError(f"none of its arrays ({', '.join(members)}) is called 'data'.")
+        raise ValueError(
+            f"none of its arrays ({', '.join(arrays)}) is called 'data'. "
+            f"Name one, as {path.name}::NAME."
+        )
     return Contents(
         images,
         angles=None if angles is None else angles.load().astype(float).squeeze(),
@@ -41,6 +39,21 @@ def open_npz(path: Path, files: ExitStack) -> Contents:
         flat=flat,
         dark=dark,
     )
+
+
+def npz_arrays(path: Path, files: ExitStack) -> dict[str, Callable[[], Stack]]:
+    """Return a function that opens each array, by its name in lower case."""
+    if not zipfile.is_zipfile(path):
+        raise ValueError("it is truncated, or not an .npz file.")
+    archive = files.enter_context(zipfile.ZipFile(path))
+
+    def opened(member: zipfile.ZipInfo) -> Stack:
+        return _array(files.enter_context(archive.open(member)), member.file_size)
+
+    return {
+        member.filename.lower().removesuffix(".npy"): partial(opened, member)
+        for member in archive.infolist()
+    }
 
 
 def _array(file: IO[bytes], length: int) -> Stack:

@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 MAX_LOADED_BYTES = 2**33
+MAX_IMAGES, MAX_SIDE = 100_000, 16384
 # What the libraries raise when a header or a compressed stream is corrupt.
 SIGNS_OF_DAMAGE = (
     OSError,
@@ -71,10 +72,28 @@ class Contents:
     axis_angle: float | None = None
     zero_level: float = 0.0
     no_angles: str = ""  # why what looks like angles in the file is not used
-    top_down: bool = False  # IMOD shows row 0 at the top, not at the bottom
+    top_down: bool = False  # row 0 is the top of the picture, not its bottom
     upright: bool = False  # turned by an alignment, since the microscope recorded the axis
     transformed: bool = False  # shifted since then, and perhaps turned
     former_axis_angle: float | None = None
+    stated_center: float | None = None
+    translations: tuple[str, ...] = ()
+    flat_times: np.ndarray | None = None  # when each flat was taken, counted in images
+    monitor: np.ndarray | None = None  # the beam's counts during each image
+    flat_monitor: np.ndarray | None = None  # and during each flat
+    names: tuple[str, ...] = ()  # of the images' files, if each has its own
+
+    def frames(self) -> dict[str, Stack]:
+        """Return the frames of the "flat" and of the "dark", where there are any."""
+        both = {"flat": self.flat, "dark": self.dark}
+        return {kind: _as_frames(stack) for kind, stack in both.items() if stack is not None}
+
+
+def _as_frames(stack: Stack) -> Stack:
+    """Take a two-dimensional array as a single frame."""
+    if len(stack.shape) == 3:
+        return stack
+    return Stack((1, *stack.shape), stack.dtype, lambda k: stack.load())
 
 
 def in_memory(array: np.ndarray) -> Stack:

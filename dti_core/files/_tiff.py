@@ -2,14 +2,15 @@
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
-from xml.etree import ElementTree
 
 import numpy as np
 
+from ._ome import Ome, read_ome
 from ._stack import Contents, Stack, check_fits, check_length, in_memory, raw
 from ._units import nanometres, square_pixel
 
@@ -29,13 +30,57 @@ SCREEN_DOTS_PER_INCH = (2.54, 72, 96, 150, 300)  # what programs write when they
 STRAIGHT_LINE = 0  # ImageJ's number for the calibration c0 + c1 * value
 
 
-def open_tiff(path: Path, files: ExitStack) -> Contents:
+def open_tiff(path: Path, files: ExitStack, by_table: bool = True) -> Contents:
+    """Open the pages; but `by_table`, the planes that OME metadata list, wherever they lie."""
     tiff, images = open_stored(path, files)
     first = next(page for page in tiff.pages if not page.is_reduced)
-    imagej, ome = tiff.imagej_metadata or {}, _ome_pixels(tiff)
+    imagej, ome = tiff.imagej_metadata or {}, read_ome(path, tiff, whole=by_table)
     _check_grey_stack(tiff, first, ome)
+    if ome and by_table:
+        images = _planes(path, tiff, images, ome)
     images = _upright(_calibrated(images, imagej), first.tags.valueof("Orientation"))
-    return Contents(images, pixel_size=_pixel_size(first, imagej, ome), top_down=True)
+    size = _pixel_size(first, imagej, ome.pixels.attrib if ome else {})
+    return Contents(images, pixel_size=size, top_down=True)
+
+
+def files_of_series(path: Path) -> set[Path]:
+    """Return the files over which an OME-TIFF's planes are spread. Any other TIFF has none."""
+    with ExitStack() as files:
+        tiff, _ = open_stored(path, files)
+        ome = read_ome(path, tiff, whole=True)
+        return {file for file, _ in ome.planes(len(tiff.pages))} if ome else set()
+
+
+def _planes(path: Path, tiff: Any, stored: Stack, ome: Ome) -> Stack:
+    """Gather the planes of an OME-TIFF, and check that all are there."""
+    places = ome.planes(len(tiff.pages))
+    if places == [(path, k) for k in range(len(tiff.pages))] or not ome.has_table:
+        return stored
+    shape = stored.shape[-2:]
+    pages_by_file = defaultdict(list)
+    for file, page in places:
+        pages_by_file[file].append(page)
+    for file, pages in pages_by_file.items():
+        if not file.is_file():
+            raise ValueError(
+                f"{len(pages)} of its planes lie in {file.name}, which is missing. "
+                "Copy the series' other files too, and keep their names."
+            )
+        with ExitStack() as briefly:
+            other, images = open_stored(file, briefly)
+            if max(pages) >= len(other.pages):
+                raise ValueError(f"it is truncated: {file.name} lacks page {max(pages)}.")
+            if (images.shape[-2:], images.dtype) != (shape, stored.dtype):
+                raise ValueError(f"the planes in {file.name} differ from its own in size or type.")
+
+    def read(k: int) -> np.ndarray:  # there may be more files than can be open at once
+        file, page = places[k]
+        if file == path:
+            return tiff.pages[page].asarray()
+        with type(tiff)(file) as other:
+            return other.pages[page].asarray()
+
+    return Stack((len(places), *shape), stored.dtype, read)
 
 
 def open_stored(path: Path, files: ExitStack) -> tuple[Any, Stack]:
@@ -87,21 +132,12 @@ def _rows_of(page: Any) -> Callable[[int], np.ndarray]:
     return lambda k: decoded()[k]
 
 
-def _ome_pixels(tiff: Any) -> dict[str, str]:
-    """Return the attributes with which OME-TIFF describes the first stack, if any."""
-    try:
-        pixels = ElementTree.fromstring(tiff.ome_metadata or "").find(".//{*}Pixels")
-    except ElementTree.ParseError:
-        return {}
-    return {} if pixels is None else pixels.attrib
-
-
-def _check_grey_stack(tiff: Any, page: Any, ome: dict[str, str]) -> None:
+def _check_grey_stack(tiff: Any, page: Any, ome: Ome | None) -> None:
     """Refuse pages that are not one series of grey images."""
     imagej = tiff.imagej_metadata or {}
     sizes = [imagej.get(name, 1) for name in ("channels", "slices", "frames")]
     if ome:
-        sizes = [int(ome.get(name, 1)) for name in ("SizeC", "SizeZ", "SizeT")]
+        sizes = ome.sizes
     if sum(size > 1 for size in sizes) > 1:
         raise ValueError(
             "it has {} channels, {} slices and {} frames. Save one series as a stack.".format(

@@ -1,5 +1,6 @@
 """A tilt series: its images, with the angles and pixel size that belong to them."""
 
+import reprlib
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from .. import _checks
 from ._stack import Stack
+
+# The beam may light only part of the detector, but a flat that lights less than this is blank.
+LEAST_LIT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +37,18 @@ class TiltSeries:
     zero_level : float
         The stored value that means no counts, such as -32768 in FEI's 16-bit files.
     top_down : bool
-        Whether row 0 is the top of the picture, as in a TIFF, or its bottom, as in an MRC file.
+        Whether row 0 is the top of the picture, as in TIFF and NXtomo, or its bottom, as in MRC.
         The volume's handedness depends on it.
     former_axis_angle : float or None
         The `axis_angle` of images that were transformed since, and perhaps turned upright.
     drift : (tilt, row, column) or None
-        The beam at the time of each image, as a multiple of the flat's, if the file shows that
-        it changed. ``drift[k]`` gives one image's.
+        The beam at the time of each image, as a multiple of the flat's, if the file's flats or
+        its monitor show that it changed. ``drift[k]`` gives one image's.
+    stated_center : float or None
+        The axis' position according to the file, in pixels. NXtomo leaves open whether these are
+        counted from the first column or from the middle, so it is not applied.
+    translations : tuple of str
+        The file's fields by which the specimen was moved during the scan. They are not applied.
     """
 
     data: np.ndarray
@@ -54,14 +63,27 @@ class TiltSeries:
     top_down: bool = False
     former_axis_angle: float | None = None
     drift: Any = None
+    stated_center: float | None = None
+    translations: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.data, Stack):
-            object.__setattr__(self, "data", np.asarray(self.data))
-        object.__setattr__(self, "angles", np.array(self.angles, dtype=float))
+            object.__setattr__(self, "data", _unmasked(self.data))
+        try:
+            object.__setattr__(self, "angles", np.array(self.angles, dtype=float))
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The angles must be numbers, not {reprlib.repr(self.angles)}. "
+                "For a file of them, give dti_core.read_angles(path)."
+            ) from None
         shape, source = self.data.shape, f"({self.angle_source})"
         if len(shape) != 3 or 0 in shape or self.data.dtype.kind not in "biuf":
-            raise ValueError(f"Expected real (tilt, row, column), got {self.data.dtype} {shape}.")
+            hint = " For one sinogram, give sinogram[:, None]." if len(shape) == 2 else ""
+            raise ValueError(
+                f"Expected real (tilt, row, column), got {self.data.dtype} {shape}.{hint}"
+            )
+        if self.angles.ndim != 1:
+            raise ValueError(f"The angles {source} must be one list, not {self.angles.shape}.")
         if self.angles.shape != shape[:1]:
             message = f"There are {shape[0]} images but {self.angles.size} angles {source}."
             if self.angles.size in shape[1:]:
@@ -84,3 +106,17 @@ class TiltSeries:
         for name, image in ("flat", self.flat), ("dark", self.dark):
             if image is not None and np.shape(image) != shape[1:]:
                 raise ValueError(f"The {name} is {np.shape(image)} but the images are {shape[1:]}.")
+
+
+def _unmasked(data: Any) -> np.ndarray:
+    """Put NaN in place of masked pixels, which NumPy would bring back to light."""
+    if np.ma.is_masked(data):
+        return np.ma.filled(data.astype(np.result_type(data, np.float32)), np.nan)
+    return np.asarray(data)
+
+
+def has_blank_flat(series: TiltSeries) -> bool:
+    if series.flat is None:
+        return False
+    dark = series.zero_level if series.dark is None else series.dark
+    return bool(np.mean(np.greater(series.flat, dark)) < LEAST_LIT)

@@ -11,19 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._warnings import warn
-from ._beside import angles_for, find_angles, with_mdoc
-from ._formats import open_contents
+from ._beside import described
+from ._drift import illumination
+from ._formats import named_angles, open_contents, open_frames, split
+from ._names import paired
 from ._older_records import READING, as_read_then
-from ._stack import Contents, Stack, as_images
-from ._tilt_series import TiltSeries
+from ._stack import Contents, Stack, as_images, in_memory
+from ._tilt_series import LEAST_LIT as LEAST_LIT
+from ._tilt_series import TiltSeries, has_blank_flat
 from .angles import read_angles
 
 __all__ = ["TiltSeries", "read_tilt_series"]
 
 PathLike = str | os.PathLike[str]
 
-# The beam may light only part of the detector, but a flat that lights less than this is blank.
-LEAST_LIT = 0.01
 BLANK_FLAT = "The flat is blank: it is no brighter than the dark, or than zero."
 
 
@@ -41,14 +42,16 @@ def read_tilt_series(
     ----------
     path : path-like
         The series: a file, or a folder of numbered TIFFs. A two-dimensional array is taken as
-        one sinogram, (angle, detector).
+        one sinogram, (angle, detector). Here and below, ``"scan.h5::/entry/data"`` names a
+        dataset or a scan within an HDF5 file, and ``"scan.npz::name"`` an array.
     angles : path-like or array_like, optional
         Degrees, or a file of them. By default the first that exists of: a .tlt or .rawtlt
         file of the same name, the header, and an .mdoc, .csv or .txt file of the same name.
     pixel_size : float, optional
         Nanometres. By default what the file says.
     flat, dark : path-like, optional
-        Files or folders of flat and dark images. By default those in the series' file, if any.
+        Files or folders of flat and dark images, or another scan that holds some. By default
+        those in the series' file, if any.
 
     Returns
     -------
@@ -80,10 +83,14 @@ def open_series(
     """
     check_shape = check_shape or (lambda shape: None)
     given = {key: value for key, value in given.items() if value is not None}
+    check_source(source)
+    _check_given(given)
     angle_file = None
     if isinstance(given.get("angles"), str | os.PathLike):
-        angle_file = Path(given["angles"])
-        given |= {"angles": read_angles(angle_file), "angle_source": angle_file.name}
+        file, name = split(path := Path(given["angles"]))
+        angle_file = None if name else path
+        angles = named_angles(path) if name else read_angles(path)
+        given |= {"angles": angles, "angle_source": file.name}
     elif "angles" in given:
         given.setdefault("angle_source", "given")
 
@@ -92,76 +99,64 @@ def open_series(
             yield as_read_then(source, reading, given, files)
             return
         if isinstance(source, TiltSeries):
-            check_shape(source.data.shape)
-            series = replace(source, **_with_frames(given))
+            contents = Contents(in_memory(source.data), zero_level=source.zero_level)
         else:
             contents = open_contents(Path(source), files)
-            check_shape(as_images(contents.images).shape)
-            given = _with_frames(given)
-            series = _from_contents(Path(source), contents, given, angle_file)
-        if _has_blank_flat(series):
+        check_shape(as_images(contents.images).shape)
+        contents = _with_frames(contents, given, files)
+        fields = {key: value for key, value in given.items() if key not in ("flat", "dark")}
+        if isinstance(source, TiltSeries):
+            fields |= {"drift": None} if "flat" in given else {}
+            series = replace(source, **fields, **illumination(contents))
+        else:
+            series = _from_contents(split(Path(source))[0], contents, fields, angle_file)
+        if has_blank_flat(series):
             if "flat" in given or isinstance(source, TiltSeries):
                 raise ValueError(f"{BLANK_FLAT} Are the flat and the dark swapped?")
             warn(
                 "flat",
                 f"{BLANK_FLAT} It is not used. Give another (--flat). Without one, a logarithm "
-                "(--log) takes the images' border as the open beam.",
+                "takes the images' border as the open beam.",
             )
-            series = replace(series, flat=None)
+            series = replace(series, flat=None, drift=None)
         yield series
 
 
-def _with_frames(given: dict[str, Any]) -> dict[str, Any]:
-    """Replace the paths of a flat and a dark by their mean images."""
-    means = {}
-    for key in given.keys() & {"flat", "dark"}:
-        with ExitStack() as files:
-            frames = open_contents(Path(given[key]), files).images
-            means[key] = _mean(frames)
-    return given | means
+def check_source(source: object) -> None:
+    """Refuse an array where a series is wanted, and say what takes one."""
+    if not isinstance(source, TiltSeries | str | os.PathLike):
+        raise TypeError(
+            f"A series must be a path or a TiltSeries, not {type(source).__name__}. For an array "
+            "of (tilt, row, column), give dti_core.TiltSeries(array, angles)."
+        )
+
+
+def _check_given(given: dict[str, Any]) -> None:
+    for key in "flat", "dark":
+        if not isinstance(given.get(key, ""), str | os.PathLike):
+            raise TypeError(
+                f"{key} must be a path, not {type(given[key]).__name__}. For an array of "
+                f"(row, column), give dti_core.TiltSeries(data, angles, {key}=array)."
+            )
+
+
+def _with_frames(contents: Contents, given: dict[str, Any], files: ExitStack) -> Contents:
+    """Put the flats and the darks that were given in place of the file's own."""
+    if "flat" in given:
+        flat = open_frames(Path(given["flat"]), files, "flat")
+        contents = replace(contents, flat=flat, flat_times=None, flat_monitor=None)
+    if "dark" in given:
+        contents = replace(contents, dark=open_frames(Path(given["dark"]), files, "dark"))
+    shape = as_images(contents.images).shape[1:]
+    for kind, frames in contents.frames().items():
+        if frames.shape[1:] != shape:
+            raise ValueError(f"The {kind} is {frames.shape[1:]} but the images are {shape}.")
+    return contents
 
 
 def _from_contents(
     path: Path, contents: Contents, given: dict[str, Any], angle_file: Path | None
 ) -> TiltSeries:
-    path = Path(os.path.abspath(path))  # so that the folder "." has a name
-    contents = with_mdoc(path, contents, angle_file)
-
-    fields: dict[str, Any] = {
-        "zero_level": contents.zero_level,
-        "top_down": contents.top_down,
-        "former_axis_angle": contents.former_axis_angle,
-    }
-    if contents.pixel_size and 0 < contents.pixel_size < np.inf:
-        fields["pixel_size"] = float(f"{contents.pixel_size:.6g}")  # headers hold single precision
-    if contents.axis_angle is not None:
-        fields["axis_angle"] = round(180 - (180 - float(contents.axis_angle)) % 360, 4)
-    for key, frames in ("flat", contents.flat), ("dark", contents.dark):
-        if frames is not None and key not in given:
-            fields[key] = _mean(frames)
-    fields |= given
-    if angle_file is not None:
-        fields["angles"] = angles_for(contents.images, angle_file)
-    elif "angles" not in given:
-        fields["angles"], fields["angle_source"] = find_angles(path, contents)
-    return TiltSeries(as_images(contents.images), **fields)
-
-
-def _mean(frames: Stack) -> np.ndarray:
-    """Average the flats or darks, but for frames of zeros, which were never exposed."""
-    if len(frames.shape) == 2:
-        return frames.load().astype(float)
-    total, count = np.zeros(frames.shape[1:]), 0
-    for k in range(frames.shape[0]):
-        frame = frames[k]
-        if frame.any():
-            total += frame
-            count += 1
-    return total / max(count, 1)
-
-
-def _has_blank_flat(series: TiltSeries) -> bool:
-    if series.flat is None:
-        return False
-    dark = series.zero_level if series.dark is None else series.dark
-    return bool(np.mean(np.greater(series.flat, dark)) < LEAST_LIT)
+    contents, fields = described(path, contents, given, angle_file)
+    contents = paired(contents, np.asarray(fields["angles"], float))
+    return TiltSeries(as_images(contents.images), **fields | illumination(contents))

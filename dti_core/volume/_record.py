@@ -49,6 +49,9 @@ class Source:
             digest.update(np.ascontiguousarray(series.data[k], "<f8").data)
         for image in series.flat, series.dark:
             digest.update(b"none" if image is None else np.ascontiguousarray(image, "<f8").data)
+        if series.drift is not None:
+            for k in range(len(series.angles)):
+                digest.update(np.ascontiguousarray(series.drift[k], "<f4").data)
         pixel_size = plain(series.pixel_size)
         return cls(
             file, digest.hexdigest(), pixel_size, series.angle_source, series.angles.tolist()

@@ -8,23 +8,10 @@ import pytest
 from dti_core import DataWarning
 from dti_core.files import read_tilt_series
 from dti_core.files.series import open_series
+from tests.files.common import write_hdf5 as write
 
 ANGLES = np.array([-40.0, -20.5, 0.0, 35.25, 60.0])
 DATA = np.random.default_rng(0).integers(1, 120, (5, 6, 7)).astype("f4")
-
-
-def write(path, items):
-    """Each item is a value, or a pair of a value (None for a group) and its attributes."""
-    with h5py.File(path, "w") as file:
-        for name, item in items.items():
-            value, attributes = item if isinstance(item, tuple) else (item, {})
-            if value is None:
-                file.require_group(name)
-            else:
-                file[name] = value
-            for key, attribute in attributes.items():
-                file[name].attrs[key] = attribute
-    return path
 
 
 def exchange(folder, **items):
@@ -225,12 +212,38 @@ def test_a_broken_nxtomo_is_refused(tmp_path, changes, cause):
         read_tilt_series(nxtomo(tmp_path, changes))
 
 
-def test_the_lines_that_pick_one_of_several_scans_work(tmp_path, monkeypatch):
+def test_one_of_several_scans_is_named_as_the_message_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(ValueError, match="2 NXtomo scans") as refusal:
+    with pytest.raises(ValueError, match="2 scans: /first, /second") as refusal:
         read_tilt_series(nxtomo(tmp_path, {}, ["first", "second"]))
-    exec("\n".join(line[4:] for line in str(refusal.value).splitlines()[1:]))
-    np.testing.assert_array_equal(read_tilt_series("one.nxs").data, DATA)
+    series = read_tilt_series(str(refusal.value).split()[-1])
+    np.testing.assert_array_equal(series.data, DATA)
+    assert (series.dark == 7).all()
+
+
+def test_any_dataset_or_group_can_be_named(tmp_path):
+    items = {"small": DATA[:2], "scan/frames": DATA, "scan/tilt": (ANGLES / 57, {"units": "rad"})}
+    items |= {"exchange_2/data": 2 * DATA, "exchange_2/theta": ANGLES}
+    path = write(tmp_path / "a.h5", items)
+    series = read_tilt_series(f"{path}::/scan/frames", angles=f"{path}::scan/tilt")
+    np.testing.assert_array_equal(series.data, DATA)
+    np.testing.assert_allclose(series.angles, np.degrees(ANGLES / 57))
+    np.testing.assert_array_equal(read_tilt_series(f"{path}::exchange_2").data, 2 * DATA)
+    np.savetxt(tmp_path / "a.tlt", ANGLES)
+    assert read_tilt_series(f"{path}::/scan/frames").angle_source == "a.tlt"
+
+    np.savez(tmp_path / "b.npz", one=DATA, two=2 * DATA, tilt=ANGLES)
+    series = read_tilt_series(tmp_path / "b.npz::two", angles=tmp_path / "b.npz::tilt")
+    np.testing.assert_array_equal(series.data, 2 * DATA)
+    for name, cause in [
+        ("a.h5", r"/scan/frames \(5, 6, 7\).*Name one, as a.h5::"),
+        ("a.h5::/scan/absent", "has no /scan/absent"),
+        ("a.h5::/scan", "a.h5::/scan/frames"),
+        ("a.h5::/scan/tilt", "not real images"),
+        ("b.npz::three", "is called 'three'"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            read_tilt_series(tmp_path / name)
 
 
 def test_a_file_that_is_open_for_writing_is_called_locked(tmp_path):

@@ -297,3 +297,17 @@ def test_a_damaged_header_gives_a_value_error_or_a_series(tmp_path):
                     assert len(read_tilt_series(path, angles=ANGLES).data) == 5
             except ValueError as error:
                 assert re.search("Cannot read|angles", str(error))
+
+
+def test_arrays_that_are_not_a_series_are_explained():
+    with pytest.raises(ValueError, match=r"sinogram\[:, None\]"):
+        TiltSeries(DATA[:, 0], np.arange(5))
+    with pytest.raises(ValueError, match="read_angles"):
+        TiltSeries(DATA, "a.tlt")
+    with pytest.raises(ValueError, match="one list"):
+        TiltSeries(DATA, np.arange(5)[:, None])
+
+
+def test_masked_pixels_are_not_measured():
+    series = TiltSeries(np.ma.masked_greater(DATA.astype("u1"), 100), np.arange(5))
+    np.testing.assert_array_equal(series.data, np.where(DATA > 100, np.nan, DATA))

@@ -112,6 +112,31 @@ def test_a_folder_is_read_in_the_order_of_its_numbers(tmp_path, name):
     np.testing.assert_array_equal(read(path).data, DATA)
 
 
+GOLDEN = (np.arange(12) * 111.246 % 180).round(3)
+SYMMETRIC = np.array([0, 3, -3, -6, 6, 9, -9, -12, 12, 15, -15, 0])
+INTERLACED = np.arange(12) * 5 % 12 * 2 % 12 + np.arange(12) // 6  # 0 to 11, like the counter
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "taken", "is_sorted"),
+    [
+        ("run_{angle}_{k:03}.tif", GOLDEN, False),
+        ("run_{angle}_{k:03}.tif", GOLDEN, True),
+        ("run-{k}-{angle:.0f}.tif", GOLDEN, True),
+        ("tilt_{angle}.tif", GOLDEN, False),
+        ("TS_01_{k:03}_{angle:.1f}.tif", SYMMETRIC, False),
+        ("TS_01_{k:03}_{angle:.1f}.tif", SYMMETRIC, True),
+        ("view_{k}.tif", INTERLACED, False),
+        ("view_{k}_{angle}.tif", INTERLACED, False),
+    ],
+)
+def test_each_image_is_paired_with_the_angle_in_its_name(tmp_path, name, taken, is_sorted):
+    path = folder(tmp_path, [name.format(k=k, angle=angle) for k, angle in enumerate(taken)])
+    order = np.argsort(taken, kind="stable") if is_sorted else np.arange(12)
+    np.testing.assert_array_equal(read_tilt_series(path, angles=taken[order]).data, DATA[order])
+
+
 @pytest.mark.parametrize("file", ["scan.1.tlt", "scan.1/any.rawtlt", "scan.1/angles.txt"])
 def test_a_folders_angles_and_flats(tmp_path, monkeypatch, file):
     flats = folder(tmp_path, ["flat_0.tif", "flat_1.tif"], "flats")
@@ -128,7 +153,8 @@ def test_a_folders_angles_and_flats(tmp_path, monkeypatch, file):
         (NAMES, ["preview.tif"], "Left out preview.tif"),
         (NAMES, [f"flat_{k}.tif" for k in range(12)], "Left out flat_0.tif.*9 more"),
         (NAMES[:-1] + ["view_13.tif"], [], "gap after view_10.tif"),
-        ([f"tilt_{angle:g}.tif" for angle in ANGLES], [], "from tilt_-55.tif to tilt_55.tif"),
+        ([f"tilt_{angle:g}.tif" for angle in ANGLES / 2], [], "from tilt_-27.5.tif to tilt_27.5"),
+        ([f"at_{7 * k % 12}.5_{k}.tif" for k in range(12)], [], "by their counter"),
     ],
 )
 def test_a_doubtful_folder_is_read_with_a_warning(tmp_path, names, extra, cause):
