@@ -59,13 +59,18 @@ def _parser() -> argparse.ArgumentParser:
     level, margin = _or_auto(float, "a number"), _or_auto(int, "a whole number")
 
     add = command.add_argument_group("files").add_argument
-    add("series", metavar="SERIES", help="MRC, TIFF, a folder of TIFFs, NumPy, HyperSpy or HDF5")
+    add(
+        "series",
+        metavar="SERIES",
+        help="MRC, TIFF, a folder of TIFFs, NumPy, HDF5 or HDF5::DATASET",
+    )
     add("-o", "--output", required=True, metavar="VOLUME", help="a .mrc or .tif file")
     add("--angles", metavar="FILE", help="tilts in degrees (default: beside SERIES, or its header)")
     add("--pixel-size", type=float, metavar="NM", help="in nanometres (default: the header's)")
-    add("--flat", metavar="FILE", help="images without the specimen")
+    add("--flat", metavar="FILE", help="images without the specimen, or a scan that has some")
     add("--dark", metavar="FILE", help="images without the beam")
     add("--record", metavar="FILE", help="reproduce the volume that this record describes")
+    add("--like", metavar="RECORD", help="take the options and the weights of that volume")
     add("--uncertainty", **switch, help="learned, auto: also write NAME.uncertainty.mrc or .tif")
     add("--resolution", **switch, help="measure it, by the correlation of odd and even tilts")
     add("--overwrite", **switch, help="replace a volume, or an unfinished run of other settings")
@@ -84,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--invert", **switch, help="change the sign, for a dark specimen on a bright ground")
     add("--align", **switch, help="register the images; needs vacuum beside the specimen")
     add("--rotation", type=float, metavar="DEGREES", help="the axis' slant in the images")
+    add("--hardening", type=level, metavar="FACTOR", help="undo beam hardening; auto: of a disc")
     add("--equalise", **switch, help="scale the images to equal sums")
     add("--center", type=float, metavar="PIXEL", help="the axis' position (default: found)")
     add("--source-distance", **distance, help="of a fan beam, from the axis, in detector pixels")
@@ -98,6 +104,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--signed", dest="nonnegative", **switch_off, help="allow negative voxels")
     add("--weight", type=float, help="how much to regularise the image (default: by the noise)")
     add("--strength", type=float, metavar="SHARE", help="joint: of its sinogram prior, 0 to 1")
+    add("--coupling", type=float, metavar="SHARE", help="how much to join the slices, 0 to 1")
     add("--upper", type=float, metavar="VALUE", help="an upper bound on the voxels")
     add("--network", metavar="FILE", help="learned, auto: weights that you trained yourself")
     add("--iterations", type=int, metavar="N", help="(default: the method's own)")

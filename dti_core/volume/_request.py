@@ -69,6 +69,8 @@ def parse(method: str | None, options: dict[str, Any]) -> Request:
     for name in _SINGLE_SLICES_ONLY:
         if name in options:
             raise ValueError(f"{name} is for single slices, and cannot be given for a volume.")
+    if not isinstance(method, str | None):
+        raise TypeError(f"method must be a name such as 'tv', not {type(method).__name__}.")
     method = method or "joint"
     given = plain({"method": method, **options})
     known = {*_GRID, *options_of(method)}
@@ -78,7 +80,7 @@ def parse(method: str | None, options: dict[str, Any]) -> Request:
     for name, value in options.items():
         if name in preparing_names:
             preparing[name] = value
-        elif value is None or name == "resolution":
+        elif value is None or name in ("resolution", "like"):
             continue
         elif name in known:
             reconstructing[name] = value
@@ -87,6 +89,10 @@ def parse(method: str | None, options: dict[str, Any]) -> Request:
                 raise ValueError(f"method {method!r} gives no uncertainty: use learned or auto.")
         elif not (name == "nonnegative" and not value):  # a method without the bound is signed
             raise TypeError(f"method {method!r} has no option {name!r}.")
+    _checks.switch("resolution", options.get("resolution"))
+    if chosen := options.get("like"):  # the settings of an earlier volume
+        reconstructing.pop("strength", None)  # which its parameters hold
+        reconstructing |= {name: value for name, value in chosen.items() if value is not None}
     _check_grid(reconstructing)
     # Refuse bad values now, before the images are prepared.
     checked(method, {name: reconstructing[name] for name in reconstructing.keys() - _GRID})

@@ -1,5 +1,7 @@
 """From a tilt series to a volume on disk: the order of the steps."""
 
+import os
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._kernels import threads
-from .._warnings import warn
-from ..files import _frame
-from ..files.series import PathLike, TiltSeries, open_series
-from ..prepare._plan import Plan
-from . import _limits, _request
-from ._formats import format_of
+from ..files._formats import split
+from ..files.series import PathLike, TiltSeries, check_source, open_series
+from . import _like, _limits, _request, _resolution
+from ._doubts import doubt_plan
 from ._job import Job
 from ._output import Output
-from ._record import Record
+from ._record import Record, plain
+from ._request import Request
+from ._spool import Spool
 
 
 def reconstruct_volume(
@@ -30,6 +32,7 @@ def reconstruct_volume(
     flat: PathLike | None = None,
     dark: PathLike | None = None,
     record: PathLike | None = None,
+    like: PathLike | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -55,6 +58,9 @@ def reconstruct_volume(
         As for `read_tilt_series`.
     record : path-like, optional
         Reproduce the volume that this record describes, in place of any method and options.
+    like : path-like, optional
+        Take the method, the options but `slices`, and the chosen weights from this record, for
+        the whole of its series or for another. Options that are given replace the record's.
     overwrite : bool
         Replace an existing volume, or an unfinished run with other data or settings.
     workers : int, optional
@@ -66,6 +72,7 @@ def reconstruct_volume(
     **options
         Any of `prepare.Options`; the keywords of `reconstruct` that are numbers or text, such as
         `weight` and `strength`; and `thickness`, which stands for ``size=(thickness, width)``.
+        With ``resolution=True`` the record holds the resolution that odd and even tilts show.
         With ``uncertainty=True``, the methods "learned" and "auto" write each voxel's uncertainty
         too: for the output "a.mrc", to "a.uncertainty.mrc".
 
@@ -81,14 +88,28 @@ def reconstruct_volume(
         warning that `reconstruct` gives on any slice.
     """
     cores = threads.cores() if workers is None else _checks.count("workers", workers)
-    request = _request.parse(method, options)
+    _check_paths(series, output=output, record=record, like=like)
     opening: dict[str, Any] = {"flat": flat, "dark": dark}
+    if like is not None:
+        if record is not None:
+            raise ValueError("Give a record to reproduce, or one to be like, but not both.")
+        trial = Record.read(Path(like))
+        same_series = _like.is_same_series(trial, series, **opening)
+        method, options = _like.carried(trial, method, options, same_series)
+        if same_series and angles is None:
+            angles, opening["angle_source"] = trial.input.angles, trial.input.angle_source
+        if same_series and pixel_size is None:
+            pixel_size = trial.input.pixel_size
+    request = _request.parse(method, options)
     if record is None:
         stored = None
         opening |= {"angles": angles, "pixel_size": pixel_size}
         opening["check_shape"] = partial(_limits.check_images, request)
     elif method or options or angles is not None or pixel_size is not None:
-        raise ValueError("A record fixes the angles, the method and all options: give none.")
+        raise ValueError(
+            "A record fixes the angles, the method and all options: give none. "
+            "To change some, give it as --like."
+        )
     else:
         stored = Record.read(Path(record))
         request = replace(request, given=stored.request)
@@ -96,7 +117,7 @@ def reconstruct_volume(
     target = Output(Path(output), overwrite, request.uncertainty)
     for path in target.volumes.values():
         _protect_inputs(path, series, flat, dark)
-    file = None if isinstance(series, TiltSeries) else Path(series).name
+    file = None if isinstance(series, TiltSeries) else split(Path(series))[0].name
 
     with target.claimed(), open_series(series, **opening) as opened:
         job = Job(opened, request, stored, target, cores, scheduler, progress)
@@ -105,7 +126,7 @@ def reconstruct_volume(
             source = job.identify(file)
             unfinished = job.unfinished(source)
             with job.prepare(outline, shape, unfinished) as spool:
-                _doubt_hand(opened, spool.plan, target.path)
+                doubt_plan(opened, spool.plan, target.path)
                 check = job.check(spool)
                 if unfinished:
                     work = job.resume(unfinished, check)
@@ -113,37 +134,39 @@ def reconstruct_volume(
                     work = job.repeat(stored, check)
                 else:
                     work = job.begin(spool, shape, source, check)
+                made = work.record
+                _like.doubt_scale(spool.sinogram(made.reference_slice), spool.angles, made)
                 job.reconstruct(work, spool, pool)
-        job.publish(work.record, spool.plan)
-    return work.record.as_dict()
+                made = _with_resolution(made, request, spool, progress)
+        job.publish(made, spool.plan)
+    return made.as_dict()
 
 
-def _doubt_hand(series: TiltSeries, plan: Plan, output: Path) -> None:
-    """Warn if the volume may be the specimen's mirror image."""
-    if plan.mirrored is None:
-        mirrored = _frame.is_mirrored(series, plan.horizontal, plan.rotation, plan.reverse)
-        if _frame.reverses_rows(mirrored, format_of(output).top_down):
-            warn(
-                "hand",
-                "The record gives the volume that an earlier release made, which in this format is "
-                "the specimen's mirror image. For the true hand, give --like in place of --record.",
-            )
-    elif reason := _frame.doubt(series, plan.horizontal, plan.rotation):
-        warn(
-            "hand",
-            f"{reason}, so the volume's handedness is in doubt. The axis is taken to point "
-            f"{'to the right' if plan.horizontal else 'up'}. If it does not, the volume is "
-            "mirrored: change the sign of the angles (--angles).",
-        )
+def _with_resolution(record: Record, request: Request, spool: Spool, progress: bool) -> Record:
+    """Measure the resolution if this run was asked to, whether or not it began the volume."""
+    given = {name: value for name, value in record.request.items() if name != "resolution"}
+    if not request.resolution:
+        return replace(record, request=given, resolution=None)
+    resolution = plain(_resolution.measure(spool.sinogram, spool.angles, record))
+    if progress:
+        print(resolution["summary"], file=sys.stderr, flush=True)
+    return replace(record, request=given | {"resolution": True}, resolution=resolution)
+
+
+def _check_paths(series: object, **paths: object) -> None:
+    check_source(series)
+    for name, path in paths.items():
+        if not isinstance(path, str | os.PathLike) and (path is not None or name == "output"):
+            raise TypeError(f"{name} must be the path of a file, not {type(path).__name__}.")
 
 
 def _protect_inputs(output: Path, *inputs: object) -> None:
     """Refuse an output that is one of the inputs, or that would be read as one of its images."""
     is_tiff = output.suffix.lower() != ".mrc"
     for path in inputs:
-        if not isinstance(path, str | Path):
+        if not isinstance(path, str | os.PathLike):
             continue
-        if Path(path).resolve() == output.resolve():
+        if split(Path(path))[0].resolve() == output.resolve():
             raise ValueError(f"The output would replace its own input, {path}.")
         if is_tiff and Path(path).resolve() == output.parent.resolve():
             raise ValueError(f"The output would lie among the images in {path}: put it elsewhere.")

@@ -7,9 +7,11 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 import pytest
+import tifffile
 
 import dti_core as dti
 from tests.volume.common import TILTS, balls, cone, run
+from tests.volume.samples.make_v2 import write_series
 
 SAMPLES = Path(__file__).parent / "samples"
 RELEASE = Path(__file__).parents[1] / "release" / "75842f3"
@@ -22,7 +24,8 @@ def repeat(series, path, record):
 
 
 def distance(path, other):
-    found, expected = mrcfile.read(path), mrcfile.read(other)
+    read = mrcfile.read if path.suffix == ".mrc" else tifffile.imread
+    found, expected = read(path), read(other)
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
@@ -52,6 +55,16 @@ def test_version_2_reproduces_and_becomes_version_3(tmp_path):
 
     repeat(RELEASE / "series.npz", tmp_path / "b.mrc", tmp_path / "a.mrc.json")
     assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "b.mrc").read_bytes()
+
+
+def test_version_2_reads_its_series_as_it_did_then(tmp_path):
+    for series, name in write_series(tmp_path).items():
+        record = SAMPLES / f"{name}.json"
+        assert repeat(tmp_path / series, tmp_path / name, record)["input"]["reading"] == 2
+        assert distance(tmp_path / name, SAMPLES / name) < 0.005
+        today = tmp_path / f"today-{name}"
+        dti.reconstruct_volume(tmp_path / series, today, like=record, workers=1, progress=False)
+        assert distance(today, SAMPLES / name) > 0.1
 
 
 @pytest.mark.parametrize("series", ["fei.mrc", "wide.npz"])

@@ -238,3 +238,33 @@ def test_a_killed_process_resumes(tmp_path):
     for name in "a.mrc", "whole.mrc":
         run(tmp_path / "my series.npz", tmp_path / name, **options)
     assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "whole.mrc").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"series": cone().data}, r"TiltSeries\(array, angles\)"),
+        ({"series": cone().data, "angles": ANGLES}, r"TiltSeries\(array, angles\)"),
+        ({"series": None}, "a path or a TiltSeries, not NoneType"),
+        ({"output": ANGLES}, "output must be the path"),
+        ({"method": ANGLES}, "method must be a name"),
+        ({"flat": np.ones((6, 24))}, "flat=array"),
+        ({"record": {"format": "dti-volume"}}, "record must be the path"),
+        ({"like": {"format": "dti-volume"}}, "like must be the path"),
+    ],
+)
+def test_an_array_in_place_of_a_file_is_explained(tmp_path, arguments, cause):
+    with pytest.raises(TypeError, match=cause):
+        dti.reconstruct_volume(**{"series": cone(), "output": tmp_path / "a.mrc"} | arguments)
+    assert names(tmp_path) == []
+
+
+def test_the_resolution_is_recorded_and_may_be_asked_for_on_resuming(tmp_path, writes, capsys):
+    assert run(cone(), tmp_path / "a.mrc", "fbp")["resolution"] is None
+    writes.fail_at = len(writes.slices) + 3
+    with pytest.raises(KeyboardInterrupt):
+        run(cone(), tmp_path / "b.mrc", "fbp")
+    record = run(cone(), tmp_path / "b.mrc", "fbp", resolution=True, progress=True)
+    assert record["resolution"]["summary"] in capsys.readouterr().err
+    assert record["request"]["resolution"] and record["resolution"]["correlation"]
+    assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "b.mrc").read_bytes()
