@@ -1,5 +1,6 @@
 """OME-TIFF's table of planes, which says on which page of which file each image lies."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -105,8 +106,9 @@ def _root_of(path: Path) -> ElementTree.Element | None:
 
     if path.suffix.lower() in (".ome", ".xml"):
         return _parsed(path.read_bytes())
-    with tifffile.TiffFile(path) as tiff:
+    with suppress(tifffile.TiffFileError), tifffile.TiffFile(path) as tiff:
         return _parsed(tiff.ome_metadata or "")
+    return None
 
 
 def _parsed(xml: str | bytes) -> ElementTree.Element | None:

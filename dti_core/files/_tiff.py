@@ -87,9 +87,12 @@ def open_stored(path: Path, files: ExitStack) -> tuple[Any, Stack]:
     """Return the file, and its pages as they are stored."""
     import tifffile
 
-    tiff = files.enter_context(tifffile.TiffFile(path))
     file, length = files.enter_context(path.open("rb")), path.stat().st_size
-    pages = _pages(tiff, file, length)
+    try:
+        tiff = files.enter_context(tifffile.TiffFile(path))
+        pages = _pages(tiff, file, length)
+    except tifffile.TiffFileError as error:  # which older versions do not count as a ValueError
+        raise ValueError(f"it is truncated or damaged ({error}).") from error
     first, imagej = pages[0], tiff.imagej_metadata or {}
     if first.samplesperpixel > 1:
         raise ValueError("it has colours or channels. Save one as a grey-scale stack.")
