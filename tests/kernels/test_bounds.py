@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import dti_core as dti
-from dti_core._kernels import gaussian, smear, xray
+from dti_core._kernels import convolve, gaussian, smear, xray
 from dti_core.paper.structure import sinogram_blur
 from tests.kernels.test_smear import smeared
 
 
 def load(array, index, lanes):
     assert 0 <= index <= array.size - lanes
-    return array.ravel()[index : index + lanes].copy()
+    return array.ravel()[index : index + lanes].copy().view(Vector)
 
 
 def store(array, index, vector):
@@ -40,7 +41,7 @@ def zeros(like, lanes):
 
 @pytest.fixture(autouse=True)
 def checked(monkeypatch):
-    for module in gaussian, smear, xray:
+    for module in convolve, gaussian, smear, xray:
         for name, value in list(vars(module).items()):
             if hasattr(value, "py_func"):
                 monkeypatch.setattr(module, name, value.py_func)
@@ -81,3 +82,16 @@ def test_the_smear_stays_within_its_own_view(monkeypatch, shape, bins, lanes):
     np.testing.assert_allclose(
         smear.smear(views, angles, shape), smeared(views, angles, shape), atol=1e-5
     )
+
+
+@pytest.mark.parametrize(("size", "stride"), [(1, 1), (2, 2), (3, 1)])
+@pytest.mark.parametrize(("shape", "outputs"), [((2, 2, 1), 1), ((4, 10, 3), 17)], ids=str)
+def test_a_layer_stays_within_its_arrays_and_agrees_with_scipy(shape, outputs, size, stride):
+    rng = np.random.default_rng(0)
+    x, bias = rng.random(shape), rng.random(outputs)
+    weights = rng.random((outputs, size, size, shape[2]))
+    padded = np.pad(x, [(size // 3,) * 2] * 2 + [(0, 0)])
+    expected = np.dstack([signal.correlate(padded, w, "valid") for w in weights]) + bias
+    layer = convolve.Layer.of(weights.reshape(outputs, -1), bias)
+    found = convolve.convolve(x, layer, size, stride)
+    np.testing.assert_allclose(found, expected[::stride, ::stride], rtol=1e-5)

@@ -1,4 +1,4 @@
-"""The trained U-Net, in NumPy. Its arrays are (row, column, channel)."""
+"""The trained U-Net, without PyTorch. Its arrays are (row, column, channel)."""
 
 import hashlib
 import io
@@ -6,15 +6,15 @@ import re
 import zipfile
 import zlib
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from importlib.resources import files
 from os import PathLike, fspath
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._kernels.convolve import Layer, convolve
 from .cascade import NUMBERS, OWN_PICTURES, PICTURES
 
 SHIPPED = ("wedge-1",)  # Stored settings name these, so none may ever change or go.
@@ -68,15 +68,13 @@ class Network:
         return x + self._convolve(f"{name}.second", hidden, 3)
 
     def _convolve(self, name: str, x: np.ndarray, size: int) -> np.ndarray:
-        """One matrix product with all the patches. A size of 2 halves the image."""
-        if size == 3:
-            x = np.pad(x, ((1, 1), (1, 1), (0, 0)))
-        stride = 2 if size == 2 else 1
-        patches = sliding_window_view(x, (size, size, x.shape[2]))[::stride, ::stride]
-        rows, columns = patches.shape[:2]
-        y = patches.reshape(rows * columns, -1) @ self.weights[f"{name}.weight"].T
-        y += self.weights[f"{name}.bias"]
-        return y.reshape(rows, columns, -1)
+        """A size of 2 halves the image."""
+        return convolve(x, self._layers[name], size, stride=2 if size == 2 else 1)
+
+    @cached_property
+    def _layers(self) -> dict[str, Layer]:
+        names = (key.removesuffix(".weight") for key in self.weights if key.endswith(".weight"))
+        return {n: Layer.of(self.weights[f"{n}.weight"], self.weights[f"{n}.bias"]) for n in names}
 
 
 def load(network: str | PathLike[str]) -> Network:
