@@ -1,6 +1,7 @@
 """The parallel-beam X-ray transform."""
 
 import operator
+from collections.abc import Hashable
 from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._kernels import xray
 from ._kernels.threads import SAMPLES_WORTH_SHARING, Loop, share_loops
+from ._solvers.linear import once
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -109,9 +111,20 @@ class XRayTransform:
     @cached_property
     def scale(self) -> float:
         """The paper's bound on the norm, sqrt(largest row sum x largest column sum)."""
-        rows = self.forward(np.ones(self.shape, np.float32))
-        columns = self.adjoint(np.ones(self.sinogram_shape, np.float32))
-        return float(np.sqrt(rows.max() * columns.max()))
+
+        def bound() -> float:
+            rows = self.forward(np.ones(self.shape, np.float32))
+            columns = self.adjoint(np.ones(self.sinogram_shape, np.float32))
+            return float(np.sqrt(rows.max() * columns.max()))
+
+        return once(self.cache_key, bound)
+
+    @property
+    def cache_key(self) -> Hashable | None:
+        """A key that equal transforms share. A subclass may do anything, so it has None."""
+        if type(self) is not XRayTransform:
+            return None
+        return self.shape, self.angles.tobytes(), self.n_detectors, self.center
 
     def _plans(self, dtype: np.dtype) -> list[xray.Plan]:
         """One for the views whose rays cross the rows, and one for those that cross the columns."""

@@ -144,3 +144,17 @@ def test_a_slab_that_is_far_longer_than_the_detector(seed):
         forward, back = R.forward(u.astype(dtype)), R.adjoint(y.astype(dtype))
         np.testing.assert_allclose(forward.ravel(), matrix @ u.ravel(), rtol=0, atol=error)
         np.testing.assert_allclose(back.ravel(), matrix.T @ y.ravel(), rtol=0, atol=error)
+
+
+def test_only_equal_transforms_share_their_scale():
+    class Doubled(dti.XRayTransform):
+        def forward(self, image):
+            return 2 * super().forward(image)
+
+    usual = (9, 9), [0, 40], 9
+    others = [((9, 7), [0, 40], 9), ((9, 9), [0, 20], 9), ((9, 9), [0, 40], 2), (*usual, -3)]
+    for geometry in usual, *others, usual:
+        R = dti.XRayTransform(*geometry)
+        matrix = R.matrix()
+        assert R.scale**2 == pytest.approx(matrix.sum(0).max() * matrix.sum(1).max(), rel=1e-5)
+    assert Doubled(*usual).scale == pytest.approx(2**0.5 * R.scale)

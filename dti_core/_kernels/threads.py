@@ -88,6 +88,10 @@ class Loop(NamedTuple):
 def share_loops(loops: Sequence[Loop], worthwhile: bool) -> None:
     """Lay the loops end to end, and give each thread one stretch, so that it wakes only once."""
     threads = _allowed.get() if worthwhile else 1
+    if threads == 1:
+        for body, steps, _ in loops:
+            body(range(steps))
+        return
     cost_of_a_stretch = sum(loop.cost for loop in loops) / threads
 
     def work(thread: int) -> None:

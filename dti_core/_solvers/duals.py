@@ -1,5 +1,6 @@
 """The dual variables of `pdhg`: one for each kind of term."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .._kernels import pdhg
-from .linear import Map, largest_eigenvalue, random_image
+from .linear import Map, largest_eigenvalue, once, random_image
 from .pdhg import Space
 
 _RAMP_LIMIT = 0.1  # cycles a bin, above which neighbouring views no longer overlap in frequency
@@ -82,9 +83,13 @@ class FitDual:
         lowest = 1 / max(space.image_shape)
         ramp = np.minimum(np.maximum(frequency, lowest), _RAMP_LIMIT)
         normal = space.on_images(lambda x: self._root * self._filter(self._root * x, ramp))
-        start = random_image(space.image_shape, space.dtype) + 1
-        size, _ = largest_eigenvalue(normal, start, _FIT_POWER_ITERATIONS)
-        return ramp * (budget / size)
+
+        def size() -> float:
+            start = random_image(space.image_shape, space.dtype) + 1
+            return largest_eigenvalue(normal, start, _FIT_POWER_ITERATIONS)[0]
+
+        key = space.key and (space.key, hashlib.sha256(self.weights.tobytes()).digest())
+        return ramp * (budget / once(key, size))
 
     def _filter(self, sinogram: np.ndarray, response: np.ndarray) -> np.ndarray:
         spectrum = fft.rfft(sinogram, self._length)

@@ -1,7 +1,7 @@
 """Facts about a linear map that is known only by what it does."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -11,6 +11,23 @@ _MARGIN = 1.1  # the power method approaches the eigenvalue from below
 _TRIALS = 4  # one random inner product may be near 0 by chance
 _INEXACT = 0.01  # far above rounding in single precision
 _WRONG = 0.5  # a wrong sign gives 2, and a factor of two gives 1
+
+_MOST_KNOWN = 1000
+_known: dict[Hashable, float] = {}
+
+
+def once(key: Hashable | None, compute: Callable[[], float]) -> float:
+    """A number that the key fixes, such as a geometry's norm. With None it is always computed.
+
+    These take many projections, and a volume's slices and auto's candidates all need the same.
+    """
+    if key is None:
+        return compute()
+    if (value := _known.get(key)) is None:
+        if len(_known) >= _MOST_KNOWN:
+            _known.clear()
+        value = _known[key] = compute()
+    return value
 
 
 def random_image(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -12,7 +12,7 @@ at most 1. So each term gets a share of that 1, and chooses its own Sigma within
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple, Protocol
@@ -53,6 +53,7 @@ class Space:
     dtype: np.dtype
     forward: Map
     adjoint: Map
+    key: Hashable | None = None  # that equal spaces share, if it is known
 
     @classmethod
     def of_images(cls, like: np.ndarray) -> "Space":
@@ -358,7 +359,9 @@ def _sinograms(R: Projector, norm: float, dtype: np.dtype) -> Space:
     def adjoint(sinogram: np.ndarray) -> np.ndarray:
         return R.adjoint(sinogram * factor)
 
-    return Space(R.sinogram_shape, R.shape, dtype, forward, adjoint)
+    geometry = getattr(R, "cache_key", None)
+    key = None if geometry is None else (geometry, norm, dtype)
+    return Space(R.sinogram_shape, R.shape, dtype, forward, adjoint, key)
 
 
 def _shares(terms: Sequence[DualTerm]) -> list[float]:

@@ -58,8 +58,17 @@ def enlarged(
 ) -> np.ndarray:
     """On a grid of this shape, with pixels ``factor`` times narrower, by a spline of this order."""
     offset = (np.array(image.shape) - 1) / 2 - (np.array(shape) - 1) / (2 * factor)
-    spacing = np.full(2, 1 / factor)
-    return ndimage.affine_transform(image, spacing, offset, shape, order=order, mode="nearest")
+    if order > 1:
+        spacing = np.full(2, 1 / factor)
+        return ndimage.affine_transform(image, spacing, offset, shape, order=order, mode="nearest")
+    for axis in 1, 0:  # One at a time is several times as quick.
+        last = image.shape[axis] - 1
+        places = np.clip(offset[axis] + np.arange(shape[axis]) / factor, 0, last)
+        before = places.astype(int)
+        fraction = np.expand_dims(places - before, 1 - axis).astype(image.dtype)
+        low, high = image.take(before, axis), image.take(np.minimum(before + 1, last), axis)
+        image = low + fraction * (high - low)
+    return image
 
 
 def spread(views: np.ndarray, coarse: Scan, fine: Scan, factor: float) -> np.ndarray:
