@@ -8,8 +8,10 @@ import pytest
 
 import dti_core as dti
 from dti_core import cli
-from dti_core.reconstruction._choose import shares
+from dti_core.reconstruction import _views
+from dti_core.reconstruction._choose import judge, shares
 from dti_core.reconstruction._methods.candidates import ellipses
+from dti_core.reconstruction._problem import pose
 
 N = 48
 ARC = np.arange(-30, 31, 2.0)
@@ -173,6 +175,19 @@ def test_the_shares_are_those_that_cvxpy_finds(pull):
     assert shares.best_mixture(residuals, usual, pull) == pytest.approx(w.value, abs=1e-4)
 
 
+@pytest.mark.parametrize(("size", "kept"), [(48, "ellipses binary"), (512, "binary")])
+def test_on_a_large_grid_a_small_share_is_not_worth_its_time(pore, size, kept):
+    """Errors that are independent earn shares in inverse proportion to their squares."""
+    deserved = {"tv": 0.01, "ellipses": 0.15, "binary": 0.44, "learned": 0.4}
+    errors = {name: 1 / share for name, share in deserved.items()}
+    residuals = dict(zip(errors, np.diag(np.sqrt(list(errors.values()))), strict=True))
+    verdict = judge.Verdict([], residuals, errors, dict.fromkeys([*errors, "edges"], 9.0))
+    scan = _views.gather(_views.checked(pore[1], ARC, None, None), (size, size))
+    found = shares._mixture(verdict, pose(scan, 1.0, 1.0, None, None, True), list(errors))
+    assert list(found) == [*kept.split(), "learned"]
+    assert found["binary"] / found["learned"] == pytest.approx(1.1, abs=0.03)
+
+
 def test_a_drawn_ellipse_matches_its_description():
     E = ellipses.Ellipses.of(ellipses.Ellipse(200, 3.2, -4.1, 11, 0.3, -0.4))
     image, _ = ellipse(**ellipses.describe(E)[0])
@@ -197,7 +212,9 @@ def test_no_candidate_is_made_from_the_views_that_judge_it(pore, monkeypatch):
     """If the withheld views change, the contenders' errors on the others must not."""
     _, views, result = pore
     verdicts, mixture = [], shares._mixture
-    monkeypatch.setattr(shares, "_mixture", lambda v, p: verdicts.append(v) or mixture(v, p))
+    monkeypatch.setattr(
+        shares, "_mixture", lambda v, *more: verdicts.append(v) or mixture(v, *more)
+    )
     changed = views.copy()
     changed[[0, 1, -2, -1]] += np.random.default_rng(1).normal(0, 0.1, (4, N))
     weights = {name: result.settings[name] for name in ("weight", "scale")}

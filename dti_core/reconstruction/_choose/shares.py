@@ -7,10 +7,12 @@ With r_k the residual of candidate k on the withheld views, the shares w >= 0 su
 ``unexplained`` is the least withheld error, less the noise. While it is large no candidate has
 understood the object, so small differences between them prove little. The constants were set on
 the development cases of the quality benchmark.
+
+On a large grid, where each candidate takes long, one keeps its share only if it is worth its time.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,7 +21,7 @@ import numpy as np
 from ..._estimates.vacuum import in_vacuum
 from ..._kernels import blas
 from .._methods import window
-from .._methods.candidates import Candidates, ellipse_fit, ellipses
+from .._methods.candidates import COARSEST, Candidates, ellipse_fit, ellipses, sought
 from .._problem import Problem
 from .._settings import Settings, Shares
 from . import strength
@@ -50,6 +52,11 @@ _MOST_IN_HEAVY_NOISE = {"learned": 0.7}
 _HEAVY_NOISE = 0.07  # of the data's peak
 
 _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
+
+# On a large grid the least share is in proportion to the time. TV and the network always run. The
+# error on the withheld views is no measure of the gain: it may stay while the image's halves.
+_WORTH_ITS_TIME = {"edges": 0.15, "binary": 0.15, "ellipses": 0.2, "joint": 0.3}
+
 _LARGEST_TRIAL = 200  # pixels across
 _PATIENCE = 5  # of the search for ellipses, which has fewer views here
 
@@ -65,46 +72,67 @@ def choose(settings: Settings, names: Sequence[str]) -> tuple[Shares, dict[str, 
         return {"tv": 1.0}, {"summary": f"Chose tv: {excuse}."} | evidence
 
     with blas.one_thread:  # so that every worker makes the same choice
-        if "ellipses" in names:
-            evidence["ellipses"] = ellipses.describe(whole.shapes())
-        verdict, factor = _trial(settings, [name for name in names if _takes_part(name, whole)])
-        shares = _mixture(verdict, problem)
+        taking_part = [name for name in names if name != "joint" or _joint_is_promising(whole)]
+        verdict, factor, shapes = _trial(settings, taking_part)
+        shares = _mixture(verdict, problem, verdict.residuals)
+        if "ellipses" in shares:
+            shapes = whole.shapes()
+            if not len(shapes):  # With all the views, the search finds none.
+                others = [name for name in verdict.residuals if name != "ellipses"]
+                shares = _mixture(verdict, problem, others)
+        else:
+            shapes = ellipse_fit.refit(problem.scan, problem.nonnegative, shapes)
+    if "ellipses" in names:
+        evidence["ellipses"] = ellipses.describe(shapes)
     errors = {name: factor * math.sqrt(error) for name, error in verdict.on_withheld.items()}
     evidence |= {"withheld_angles": verdict.withheld_angles, "errors": errors}
     return shares, {"summary": _summary(shares, errors, len(verdict.withheld_angles))} | evidence
 
 
-def _takes_part(name: str, whole: Candidates) -> bool:
-    if name == "ellipses":  # A share would be of no use if the final search found none.
-        return len(whole.shapes()) > 0
-    if name == "joint":  # It is the dearest, and its own test on a coarser grid is cheap.
-        return strength.is_won(strength.trial(whole.problem, whole.multiscale), whole.problem.scan)
-    return True
+def _joint_is_promising(whole: Candidates) -> bool:
+    """It is the dearest, and its own test on a coarser grid is cheap."""
+    problem = whole.problem
+    inner = problem if whole.multiscale else window.inner(problem, False)
+    return strength.is_won(strength.trial(problem, inner), problem)
 
 
-def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, int]:
-    """The verdict, and how much wider its pixels are. It seeks ellipses in the seen views."""
+def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, int, ellipses.Ellipses]:
+    """The verdict, how much wider its pixels are, and the ellipses that the seen views show."""
     problem = settings.problem
     halvings = 0 if settings.candidates else math.ceil(math.log2(problem.size / _LARGEST_TRIAL))
     factor = 2 ** max(halvings, 0)
+    shapes = ellipses.Ellipses()
 
     def contest(fine: Problem, small: Problem) -> dict[str, np.ndarray]:
-        shapes = ellipses.Ellipses()
+        nonlocal shapes
         # TV need not be solved finely to be compared, but for the user's own candidates.
         rough = replace(settings, multiscale=not settings.candidates)
         if "ellipses" in names:  # on the fine grid, since a coarse one blurs their edges
-            shapes = Candidates(replace(rough, problem=fine)).shapes(_PATIENCE)
+            shapes = sought(fine, rough.multiscale, _PATIENCE)
         moved = ellipse_fit.refit(small.scan, small.nonnegative, shapes.magnified(1 / factor))
         offered = Candidates(replace(rough, problem=small), moved)
         return {name: offered.image(name) for name in names if name != "ellipses" or len(shapes)}
 
-    return judge(problem, contest, factor), factor
+    verdict = judge(problem, contest, factor)
+    return verdict, factor, shapes
 
 
-def _mixture(verdict: Verdict, problem: Problem) -> Shares:
-    names = list(verdict.residuals)
-    residuals = np.array(list(verdict.residuals.values()))
-    unexplained = max(min(verdict.on_withheld.values()) - verdict.on_seen["learned"], 0)
+def _mixture(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shares:
+    """Of these candidates. On a large grid, the one that least repays its time is left out."""
+    shares = _best_of(verdict, problem, names)
+    worth = {
+        name: shares[name] / least for name, least in _WORTH_ITS_TIME.items() if name in shares
+    }
+    if problem.size <= COARSEST or min(worth.values(), default=1) >= 1:
+        return shares
+    poorest = min(worth, key=lambda name: worth[name])
+    return _mixture(verdict, problem, [name for name in names if name != poorest])
+
+
+def _best_of(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shares:
+    residuals = np.array([verdict.residuals[name] for name in names])
+    least = min(verdict.on_withheld[name] for name in names)
+    unexplained = max(least - verdict.on_seen["learned"], 0)
     belief = _belief(problem, verdict.on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
     weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained)

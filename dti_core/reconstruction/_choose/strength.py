@@ -11,8 +11,7 @@ import numpy as np
 from ..._estimates.summary import smoothed
 from .. import _pyramid
 from .._methods import joint, tv, window
-from .._problem import Problem
-from .._scan import Scan
+from .._problem import Problem, remembered
 from .._settings import Settings
 from .judge import Verdict, judge
 
@@ -38,8 +37,8 @@ _NO_DIFFERENCE = 0.2  # dB
 
 def choose(problem: Problem, multiscale: bool) -> tuple[float, dict[str, Any]]:
     """The strength, and the evidence for it."""
-    verdict = trial(problem, multiscale)
-    strength = _earned(verdict, problem.scan)
+    verdict = trial(problem, window.inner(problem, multiscale))
+    strength = _earned(verdict, problem)
     gain = _gain(verdict.on_withheld)
     return strength, {
         "summary": f"Chose {strength:.0%} of the usual beta2. With all of it, the model predicts "
@@ -51,9 +50,8 @@ def choose(problem: Problem, multiscale: bool) -> tuple[float, dict[str, Any]]:
     }
 
 
-def trial(whole: Problem, multiscale: bool) -> Verdict:
-    """TV against the model at full strength, on a coarse grid that the object fills."""
-    problem = window.inner(whole, multiscale)
+def trial(whole: Problem, problem: Problem) -> Verdict:
+    """TV against the whole's model at full strength, on a coarse copy of its window's problem."""
     factor = max(1, problem.size / _TRIAL_SIZE)
     usual = Settings.of("joint", whole, False, parameters=whole.joint_parameters)
 
@@ -70,25 +68,26 @@ def trial(whole: Problem, multiscale: bool) -> Verdict:
     return judge(_pyramid.coarser(problem, factor).with_enough_tv(), contest)
 
 
-def _earned(verdict: Verdict, scan: Scan) -> float:
-    if is_won(verdict, scan) or _is_a_blind_draw(verdict, scan):
+def _earned(verdict: Verdict, problem: Problem) -> float:
+    if is_won(verdict, problem) or _is_a_blind_draw(verdict, problem):
         return 1.0
     is_promising = _gain(verdict.on_withheld) > _SOME_GAIN and _gain(verdict.on_seen) >= 0
-    return _IN_DOUBT if is_promising and _variety(scan) < _ALIKE else 0.0
+    return _IN_DOUBT if is_promising and _variety(problem) < _ALIKE else 0.0
 
 
-def is_won(verdict: Verdict, scan: Scan) -> bool:
+def is_won(verdict: Verdict, problem: Problem) -> bool:
     """A gain on the seen views shows only that the model's TV is lighter, so it does not count."""
-    is_alike = _variety(scan) < (_ALIKE_IF_BLIND if _is_blind(verdict) else _ALIKE)
+    is_alike = _variety(problem) < (_ALIKE_IF_BLIND if _is_blind(verdict) else _ALIKE)
     clear_gain = _CLEAR_GAIN if is_alike else _CLEAR_GAIN_IF_UNLIKE
     return _gain(verdict.on_withheld) > max(clear_gain, _gain(verdict.on_seen) - _MOST_SHORTFALL)
 
 
-def _is_a_blind_draw(verdict: Verdict, scan: Scan) -> bool:
+def _is_a_blind_draw(verdict: Verdict, problem: Problem) -> bool:
     """Deep in a wide wedge, the prior may gain much that the withheld views cannot show."""
     fits_as_well = abs(_gain(verdict.on_seen)) < _NO_DIFFERENCE
     is_draw = fits_as_well and _gain(verdict.on_withheld) > -_MOST_SHORTFALL
-    return _is_blind(verdict) and is_draw and scan.wedge > _WIDE_WEDGE and _variety(scan) < _ALIKE
+    is_wide = problem.scan.wedge > _WIDE_WEDGE
+    return _is_blind(verdict) and is_draw and is_wide and _variety(problem) < _ALIKE
 
 
 def _is_blind(verdict: Verdict) -> bool:
@@ -100,7 +99,8 @@ def _gain(errors: dict[str, float]) -> float:
     return float(10 * np.log10(errors["tv"] / errors["joint"]))
 
 
-def _variety(scan: Scan) -> float:
+@remembered
+def _variety(problem: Problem) -> float:
     """How much the views differ from one another, once the noise is smoothed."""
-    views = smoothed(scan.data)
+    views = smoothed(problem.scan.data)
     return float(np.linalg.norm(views - views.mean(axis=0)) / (np.linalg.norm(views) or 1))

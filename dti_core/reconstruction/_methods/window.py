@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...terms import TotalVariation
 from .. import _pyramid
 from .._problem import Problem, remembered
 from .._scan import Scan
+from .._settings import Settings
 from .._solution import Solution, Watch, unwatched
 from . import tv
 
@@ -78,8 +78,7 @@ def _side(whole: Problem) -> int:
     """Of a square about the axis that holds nearly all of a coarse TV image."""
     factor = whole.size / _ROUGH_SIZE
     coarse = _pyramid.coarser(whole, factor)
-    terms = [coarse.fit(), TotalVariation(coarse.weight)]
-    rough = coarse.image(coarse.solver(terms, np.zeros(coarse.scan.shape)).run(_ROUGH_ITERATIONS))
+    rough = tv.solve(Settings.of("tv", coarse, False, iterations=_ROUGH_ITERATIONS)).image
 
     rows, columns = (abs(np.arange(length) - (length - 1) / 2) for length in rough.shape)
     distance = np.maximum(rows[:, None], columns).astype(int)

@@ -20,7 +20,7 @@ from .ellipse_search import PATIENCE
 from .ellipses import Ellipses
 
 _NOTHING = 1e-6  # in units of the scale
-_COARSEST = 300  # pixels across. With multiscale, a larger image is a coarser one, sharpened.
+COARSEST = 300  # pixels across. With multiscale, a larger image is a coarser one, sharpened.
 
 
 class Candidates:
@@ -32,7 +32,7 @@ class Candidates:
         self.findings: dict[str, Any] = {}  # what the candidates have measured
         self.multiscale = settings.multiscale
         self._settings = settings
-        self._coarsest = _COARSEST if settings.multiscale else self.problem.size
+        self._coarsest = COARSEST if settings.multiscale else self.problem.size
         self._shapes = shapes
         self._images: dict[str, np.ndarray] = {}
 
@@ -47,9 +47,9 @@ class Candidates:
         """Where TV finds nothing, there is nothing to improve."""
         return bool(abs(self._tv(self.problem)).max() < _NOTHING)
 
-    def shapes(self, patience: int = PATIENCE) -> Ellipses:
-        """The ellipses that the views show, to a search that allows so many misses in a row."""
-        return self._shapes_on(self.problem, patience)
+    def shapes(self) -> Ellipses:
+        """The ellipses that the views show."""
+        return self._shapes_on(self.problem)
 
     @cached_property
     def learned(self) -> stages.Estimate:
@@ -106,16 +106,8 @@ class Candidates:
 
         return _pyramid.coarse_to_fine(self.problem, _halved, self._coarsest, step)
 
-    def _shapes_on(self, level: Problem, patience: int = PATIENCE) -> Ellipses:
-        if self._shapes is not None:
-            return self._shapes
-
-        def step(level: Problem, below: Ellipses | None) -> Ellipses:
-            if below is None:
-                return _found(level, self.multiscale, patience)
-            return ellipse_fit.refit(level.scan, level.nonnegative, below.magnified(2))
-
-        return _pyramid.coarse_to_fine(level, _halved, self._coarsest, step)
+    def _shapes_on(self, level: Problem) -> Ellipses:
+        return _fitted(level, self.multiscale) if self._shapes is None else self._shapes
 
     def _own(self, name: str) -> np.ndarray:
         problem, scan = self.problem, self.problem.scan
@@ -139,6 +131,18 @@ def _halved(problem: Problem) -> Problem:
 
 
 @remembered
-def _found(problem: Problem, multiscale: bool, patience: int) -> Ellipses:
+def sought(problem: Problem, multiscale: bool, patience: int) -> Ellipses:
+    """The ellipses, as a coarser grid places them. The search allows so many misses in a row."""
+    if multiscale and problem.size > COARSEST:
+        return sought(_halved(problem), multiscale, patience).magnified(2)
     pilot = problem.image(tv.minimiser(problem, multiscale))
     return ellipse_search.find(problem.scan, problem.nonnegative, pilot, patience)
+
+
+@remembered
+def _fitted(problem: Problem, multiscale: bool) -> Ellipses:
+    """The ellipses, fitted again on each finer grid."""
+    if multiscale and problem.size > COARSEST:
+        rough = _fitted(_halved(problem), multiscale).magnified(2)
+        return ellipse_fit.refit(problem.scan, problem.nonnegative, rough)
+    return sought(problem, multiscale, PATIENCE)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ...._kernels.shadows import shadows
 from ..._defaults import noise_in_pixels
 from ..._scan import Scan
 from .ellipses import Ellipses
@@ -68,12 +69,9 @@ class Fit:
 
     def shadows(self, ellipses: Ellipses) -> Shadows:
         half_width = ellipses.radii[:, None] * np.sqrt(1 + ellipses.ovals @ self.double_normals)
-        middle = (ellipses.centres @ self.normals).astype(np.float32)
-        from_middle = self.bin_edges - middle[..., None]
-        z = np.clip(from_middle / half_width.astype(np.float32)[..., None], -1, 1)
-        chord = np.sqrt(1 - z * z)
-        mass_so_far = z * chord + np.arcsin(z)  # times pi, and but for a constant
-        return Shadows(np.diff(mass_so_far) / np.pi, z, chord, half_width)
+        middle = ellipses.centres @ self.normals
+        views, z, chord = shadows(middle, half_width, self.data.shape[1])
+        return Shadows(views, z, chord, half_width)
 
     def residual(self, ellipses: Ellipses, views: np.ndarray) -> np.ndarray:
         return views - _sum_of_views(ellipses, self.shadows(ellipses))
