@@ -53,15 +53,15 @@ def illumination(contents: Contents) -> dict[str, Any]:
         kept = sound["flat"]
         when = np.zeros(len(kept)) if contents.flat_times is None else contents.flat_times[kept]
         doses = _flat_doses(contents, monitor, kept, when)
-        times, counts = np.unique(when, return_counts=True)
+        times = np.unique(when)
         sums = [sum_without_spots(frames["flat"].select(kept[when == time])) for time in times]
-        flats = [total / count for total, count in zip(sums, counts, strict=True)]
-        found["flat"] = flat = np.sum(sums, axis=0) / len(kept)
+        found["flat"] = flat = sum(sums) / len(kept)
         gains = monitor / doses.mean()
-        if len(flats) > 1:
-            shares = [doses[when == time].mean() / doses.mean() for time in times]
-            beams = [(each - dark) / share for each, share in zip(flats, shares, strict=True)]
-            patterns = _patterns(beams, flat - dark)
+        if len(times) > 1:
+            for total, time in zip(sums, times, strict=True):  # into a beam at the mean dose
+                total -= np.sum(when == time) * dark
+                total *= doses.mean() / doses[when == time].sum()
+            patterns = _patterns(sums, flat - dark)
     if patterns or not np.allclose(gains, 1, rtol=1e-9):
         found["drift"] = Drift(images.shape, gains, patterns, times)
     return found
@@ -105,9 +105,12 @@ def _flat_doses(
 
 def _patterns(beams: list[np.ndarray], mean: np.ndarray) -> list[np.ndarray]:
     """Return each beam as a multiple of the mean; or none, if noise explains how they differ."""
+    power = noise = 0.0
     with np.errstate(all="ignore"):
-        changes = np.nan_to_num(np.array(beams) - mean, posinf=0, neginf=0)
-        power = np.mean(ndimage.uniform_filter1d(changes, RUN) ** 2)
-        if power <= CLEARLY * noise_level(changes) ** 2 / RUN:
+        for beam in beams:
+            change = np.nan_to_num(beam - mean, posinf=0, neginf=0)
+            power += np.mean(ndimage.uniform_filter1d(change, RUN) ** 2)
+            noise += noise_level(change) ** 2 / RUN
+        if power <= CLEARLY * noise:
             return []
         return [np.where((beam > 0) & (mean > 0), beam / mean, 1).astype("f4") for beam in beams]

@@ -13,6 +13,7 @@ from ._stack import Stack
 
 OUTLIER = 8  # times the usual distance, which for normal noise is over five deviations
 LIT = 0.25  # of the way from the darkest dark to the usual flat
+FLICKER = 0.05  # of a level: what a few frames may differ by, without showing it as their spread
 BLOCK = 8  # pixels a side: a spot covers under a quarter of it
 COMPARED = 5  # frames, whose median has no spots
 
@@ -32,7 +33,8 @@ def sound_frames(
         when = times if kind == "flat" and times is not None else np.zeros(frames[kind].shape[0])
         kept = []
         for time in np.unique(when[right]):
-            kept += _alike(frames[kind], {k: level[k] for k in right if when[k] == time})
+            together = {k: level[k] - zero_level for k in right if when[k] == time}
+            kept += _alike(frames[kind], together)
         if lost := len(level) - len(kept):
             warn(
                 kind,
@@ -68,10 +70,10 @@ def _lit_level(
 
 def _alike(frames: Stack, levels: dict[int, float]) -> list[int]:
     """Keep the frames whose level is the usual one, within its flicker or one pixel's noise."""
-    usual = np.median(list(levels.values()))
+    usual = float(np.median(list(levels.values())))
     distances = {k: abs(level - usual) for k, level in levels.items()}
     noise = _noise(frames[min(distances, key=distances.__getitem__)])
-    flicker = OUTLIER * float(np.median(list(distances.values())))
+    flicker = max(OUTLIER * float(np.median(list(distances.values()))), FLICKER * usual)
     return [k for k, distance in distances.items() if distance <= max(flicker, noise)]
 
 

@@ -40,6 +40,8 @@ def carried(
     dropped = {"slices", "like"} | (set(options_of(old_method)) - set(options_of(method)))
     if given.keys() & {"align", "alignment", "center"}:  # each of which places the axis
         dropped |= {"align", "alignment", "center"}
+    if "alignment" in given:
+        dropped.add("rotation")
     if not same_series:
         _drop_own(old, given)
     options = {name: value for name, value in old.items() if name not in dropped}
