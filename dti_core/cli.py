@@ -108,6 +108,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--upper", type=float, metavar="VALUE", help="an upper bound on the voxels")
     add("--network", metavar="FILE", help="learned, auto: weights that you trained yourself")
     add("--iterations", type=int, metavar="N", help="(default: the method's own)")
+    add("--early-stop", action=argparse.BooleanOptionalAction, help="stop TV within the noise")
 
     add = command.add_argument_group("running").add_argument
     add("--workers", type=int, metavar="N", help="cores to use (default: all)")

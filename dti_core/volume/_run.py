@@ -15,6 +15,7 @@ from ..files._formats import split
 from ..files.series import PathLike, TiltSeries, check_source, open_series
 from . import _like, _limits, _request, _resolution
 from ._doubts import doubt_plan
+from ._forecast import forecast
 from ._job import Job
 from ._output import Output
 from ._record import Record, plain
@@ -122,6 +123,8 @@ def reconstruct_volume(
     with target.claimed(), open_series(series, **opening) as opened:
         job = Job(opened, request, stored, target, cores, scheduler, progress)
         outline, shape = job.lay_out()
+        if progress and not scheduler:
+            _foretell(job, shape, outline.shape[1])
         with job.workers(shape) as pool:
             source = job.identify(file)
             unfinished = job.unfinished(source)
@@ -140,6 +143,17 @@ def reconstruct_volume(
                 made = _with_resolution(made, request, spool, progress)
         job.publish(made, spool.plan)
     return made.as_dict()
+
+
+def _foretell(job: Job, shape: list[int], width: int) -> None:
+    """Say what a long job will take."""
+    request = job.request
+    if job.stored:
+        request = replace(
+            request, method=job.stored.settings["method"], reconstructing=job.stored.settings
+        )
+    if text := forecast(request, shape, len(job.series.angles), width, job.cores):
+        print(text, file=sys.stderr, flush=True)
 
 
 def _with_resolution(record: Record, request: Request, spool: Spool, progress: bool) -> Record:

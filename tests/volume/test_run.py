@@ -19,6 +19,7 @@ import dti_core as dti
 from dti_core import DataWarning
 from dti_core.reconstruction import METHODS
 from dti_core.volume import _limits, _request
+from dti_core.volume._job import Job
 from tests.volume.common import ANGLES, cone, names, run
 
 
@@ -268,3 +269,14 @@ def test_the_resolution_is_recorded_and_may_be_asked_for_on_resuming(tmp_path, w
     assert record["resolution"]["summary"] in capsys.readouterr().err
     assert record["request"]["resolution"] and record["resolution"]["correlation"]
     assert (tmp_path / "a.mrc").read_bytes() == (tmp_path / "b.mrc").read_bytes()
+
+
+def test_a_long_job_is_foretold_before_the_images_are_prepared(tmp_path, monkeypatch, capsys):
+    def stop(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Job, "identify", stop)
+    series = dti.TiltSeries(np.broadcast_to(1.0, (16, 2000, 2000)), ANGLES)
+    with pytest.raises(KeyboardInterrupt):
+        run(series, tmp_path / "a.mrc", "auto", progress=True)
+    assert "32.3 GB of disk space" in capsys.readouterr().err
