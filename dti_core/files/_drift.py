@@ -61,7 +61,7 @@ def illumination(contents: Contents) -> dict[str, Any]:
             for total, time in zip(sums, times, strict=True):  # into a beam at the mean dose
                 total -= np.sum(when == time) * dark
                 total *= doses.mean() / doses[when == time].sum()
-            patterns = _patterns(sums, flat - dark)
+            patterns = _patterns(sums, np.subtract(flat, dark))
     if patterns or not np.allclose(gains, 1, rtol=1e-9):
         found["drift"] = Drift(images.shape, gains, patterns, times)
     return found
