@@ -10,8 +10,9 @@ import dti_core as dti
 from dti_core import cli
 from dti_core.reconstruction import _views
 from dti_core.reconstruction._choose import judge, shares
-from dti_core.reconstruction._methods.candidates import ellipses
+from dti_core.reconstruction._methods.candidates import ellipse_search, ellipses
 from dti_core.reconstruction._problem import pose
+from tests.reconstruction.test_multiscale import disc, distance, problem_of
 
 N = 48
 ARC = np.arange(-30, 31, 2.0)
@@ -186,6 +187,19 @@ def test_on_a_large_grid_a_small_share_is_not_worth_its_time(pore, size, kept):
     found = shares._mixture(verdict, pose(scan, 1.0, 1.0, None, None, True), list(errors))
     assert list(found) == [*kept.split(), "learned"]
     assert found["binary"] / found["learned"] == pytest.approx(1.1, abs=0.03)
+
+
+def test_particles_in_a_row_are_not_lost_with_a_large_ellipse_that_covers_them():
+    angles = np.arange(55, 105.0)
+    particles = [(0.5, 8.7, -29, 33), (0.9, 5.3, -7, -2), (0.7, 8.1, -42, -12), (0.6, 11.7, 10, 26)]
+    particles += [(0.8, 4.7, 23, -14), (0.6, 7.8, 38, -12), (0.8, 7.2, -25, 7), (0.6, 11.4, 28, 7)]
+    particles += [(0.7, 4.4, 32, 32), (0.9, 8.4, 23, -32)]
+    parts = [[value * x for x in disc(*place, 128, angles)] for value, *place in particles]
+    truth, views = (sum(arrays) for arrays in zip(*parts, strict=True))
+    scan = problem_of(noisy(views, 0.05), angles).scan
+    assert len(ellipse_search.find(scan, True, truth, thorough=False)) < 5
+    found = ellipse_search.find(scan, True, truth, thorough=True)
+    assert len(found) == 10 and distance(ellipses.draw(found, truth.shape), truth) < 0.1
 
 
 def test_a_drawn_ellipse_matches_its_description():

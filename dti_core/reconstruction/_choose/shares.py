@@ -58,7 +58,6 @@ _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 _WORTH_ITS_TIME = {"edges": 0.15, "binary": 0.15, "ellipses": 0.2, "joint": 0.3}
 
 _LARGEST_TRIAL = 200  # pixels across
-_PATIENCE = 5  # of the search for ellipses, which has fewer views here
 
 
 def choose(settings: Settings, names: Sequence[str]) -> tuple[Shares, dict[str, Any]]:
@@ -108,7 +107,7 @@ def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, int, elli
         # TV need not be solved finely to be compared, but for the user's own candidates.
         rough = replace(settings, multiscale=not settings.candidates)
         if "ellipses" in names:  # on the fine grid, since a coarse one blurs their edges
-            shapes = sought(fine, rough.multiscale, _PATIENCE)
+            shapes = sought(fine, rough.multiscale, True)  # thoroughly
         moved = ellipse_fit.refit(small.scan, small.nonnegative, shapes.magnified(1 / factor))
         offered = Candidates(replace(rough, problem=small), moved)
         return {name: offered.image(name) for name in names if name != "ellipses" or len(shapes)}

@@ -16,7 +16,6 @@ from ..._problem import Problem, remembered
 from ..._settings import Settings
 from .. import joint, tv
 from . import binary, edges, ellipse_fit, ellipse_search, ellipses
-from .ellipse_search import PATIENCE
 from .ellipses import Ellipses
 
 _NOTHING = 1e-6  # in units of the scale
@@ -131,12 +130,12 @@ def _halved(problem: Problem) -> Problem:
 
 
 @remembered
-def sought(problem: Problem, multiscale: bool, patience: int) -> Ellipses:
-    """The ellipses, as a coarser grid places them. The search allows so many misses in a row."""
+def sought(problem: Problem, multiscale: bool, thorough: bool) -> Ellipses:
+    """The ellipses, as a coarser grid places them."""
     if multiscale and problem.size > COARSEST:
-        return sought(_halved(problem), multiscale, patience).magnified(2)
+        return sought(_halved(problem), multiscale, thorough).magnified(2)
     pilot = problem.image(tv.minimiser(problem, multiscale))
-    return ellipse_search.find(problem.scan, problem.nonnegative, pilot, patience)
+    return ellipse_search.find(problem.scan, problem.nonnegative, pilot, thorough)
 
 
 @remembered
@@ -145,4 +144,4 @@ def _fitted(problem: Problem, multiscale: bool) -> Ellipses:
     if multiscale and problem.size > COARSEST:
         rough = _fitted(_halved(problem), multiscale).magnified(2)
         return ellipse_fit.refit(problem.scan, problem.nonnegative, rough)
-    return sought(problem, multiscale, PATIENCE)
+    return sought(problem, multiscale, False)

@@ -44,7 +44,8 @@ class Shadows(NamedTuple):
 
 
 class Fit:
-    def __init__(self, scan: Scan, nonnegative: bool) -> None:
+    def __init__(self, scan: Scan, nonnegative: bool, largest_radius: float = np.inf) -> None:
+        self.largest_radius = min(largest_radius, 2 * max(scan.shape))
         self.scan = scan = scan.part(slice(None, None, math.ceil(len(scan.angles) / _MOST_VIEWS)))
         summary = scan.summary(nonnegative)
         noise = noise_in_pixels(summary)
@@ -141,7 +142,7 @@ class Fit:
     def _moved(self, ellipses: Ellipses, step: np.ndarray) -> Ellipses:
         """After the step, and still ellipses of a sensible size."""
         moved = Ellipses(ellipses.table + step.reshape(ellipses.table.shape))
-        moved.radii[:] = np.clip(moved.radii, _SMALLEST_RADIUS, 2 * max(self.scan.shape))
+        moved.radii[:] = np.clip(moved.radii, _SMALLEST_RADIUS, self.largest_radius)
         ovalness = np.hypot(*moved.ovals.T)[:, None]
         moved.ovals[:] *= _MOST_OVAL / np.maximum(ovalness, _MOST_OVAL)
         return moved

@@ -8,7 +8,8 @@ from .ellipse_fit import Fit
 from .ellipses import Ellipse, Ellipses
 
 _MOST_ELLIPSES = 16
-PATIENCE = 3  # false ellipses in a row, after which to stop
+_PATIENCE, _THOROUGH_PATIENCE = 3, 5  # false ellipses in a row, after which to stop
+_SMALLER = 0.7  # of the largest radius that a search found before it failed
 _WORTH = 40.0  # the fall in chi-squared that pays for an ellipse,
 _WORTH_SHARE = 0.005  # and the part of the whole that it must be
 _NEST = 0.25  # of its radius: how far a nested ellipse's centre may stray
@@ -27,17 +28,26 @@ _ERROR_OVERALL = 0.1
 _LEAST_ENERGY = 25  # five deviations of the noise
 
 
-def find(scan: Scan, nonnegative: bool, pilot: np.ndarray, patience: int) -> Ellipses:
+def find(scan: Scan, nonnegative: bool, pilot: np.ndarray, thorough: bool) -> Ellipses:
     """Add ellipses greedily, and keep those that are seen. ``pilot`` is a rough reconstruction.
 
     Nested ellipses are sought first, or small circles would be fitted to the tangents of a shell.
+    A ``thorough`` search makes up for fewer views. It would change the images of stored settings.
     """
+    patience = _THOROUGH_PATIENCE if thorough else _PATIENCE
     fit = Fit(scan, nonnegative)
     outline = _outline(fit, fit.scan.project(pilot / fit.height))
     found = Ellipses()
     for anywhere in (False, True):
-        found = _add_while_worthwhile(fit, found, outline, anywhere, patience)
-        found = _drop_unseen(fit, found)
+        added = _add_while_worthwhile(fit, found, outline, anywhere, patience)
+        found = _drop_unseen(fit, added)
+
+    if thorough and 0 < len(found) < _seen(fit, added).sum():
+        # Sound ellipses fell with a false one: a large one, whose edges are several particles'.
+        of_small = Fit(scan, nonnegative, _SMALLER * added.radii.max())
+        small = _add_while_worthwhile(of_small, Ellipses(), outline, True, patience)
+        small = _drop_unseen(fit, small)
+        found = min(found, small, key=lambda each: fit.cost(each, fit.data) + _WORTH * len(each))
     return found.times(fit.height)
 
 
@@ -95,7 +105,7 @@ def _outline(fit: Fit, pilot_views: np.ndarray) -> Ellipse:
 
 def _nested(fit: Fit, views: np.ndarray, nest: Ellipse) -> Ellipses:
     """The best match among ellipses with the centre and shape of this one."""
-    radii = np.linspace(2, max(max(fit.scan.shape) / 2, 3), _NESTED_RADII)
+    radii = np.linspace(2, np.clip(max(fit.scan.shape) / 2, 3, fit.largest_radius), _NESTED_RADII)
     return _best(fit, views, Ellipses.of(*(nest._replace(mass=1, radius=r) for r in radii)))
 
 
@@ -108,7 +118,8 @@ def _circle(fit: Fit, views: np.ndarray) -> Ellipses:
     lag = np.fft.fftfreq(2 * bins, 0.5 / bins)  # 0, 1, ..., -2, -1
 
     scores = {}
-    for radius in np.geomspace(2.5, max(max(rows, columns) / 4, 3), _CIRCLE_RADII):
+    largest = np.clip(max(rows, columns) / 4, 3, fit.largest_radius)
+    for radius in np.geomspace(2.5, largest, _CIRCLE_RADII):
         chord = np.sqrt(np.maximum(radius * radius - lag**2, 0))
         matches = np.fft.irfft(spectrum * np.fft.rfft(chord))[:, :bins]
         votes = abs(fit.scan.R.adjoint(matches.astype(np.float32)))
