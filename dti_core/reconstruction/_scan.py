@@ -16,7 +16,7 @@ _NUDGE = 0.01  # keeps a half from being rounded up or down by chance
 
 # A volume's slices, and auto's candidates, ask for the same few transforms again and again.
 _remembered_transform = lru_cache(maxsize=16)(XRayTransform)
-_SMALL_PLAN = 60_000  # samples, for which a transform holds about 1 MB
+_SMALL_PLAN = 400_000  # samples, for which a transform holds about 8 MB
 
 
 @dataclass(frozen=True)
@@ -130,8 +130,9 @@ class Scan:
 
 def _in_single_precision(linear_map: Map, x: np.ndarray) -> np.ndarray:
     """That is quicker, and spares the user the compiling of a second set of kernels."""
-    unit = float(abs(x).max()) or 1.0
-    return linear_map((x / unit).astype(np.float32)).astype(float) * unit
+    unit = float(max(x.max(), -x.min())) or 1.0
+    single = np.divide(x, unit, out=np.empty(x.shape, np.float32))
+    return np.multiply(linear_map(single), unit, dtype=float)
 
 
 @dataclass(frozen=True)

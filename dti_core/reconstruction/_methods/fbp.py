@@ -37,8 +37,7 @@ def solve(settings: Settings, watch: Watch) -> Solution:
     views = _filled(views, extra, scan.reach) * shares[:, None]
     unit = float(abs(views).max()) or 1.0  # so that any data fit single precision
     filtered = _filtered((views / unit).astype(np.float32), settings.filter)
-    image = smear(filtered, scan.angles, scan.shape).astype(float)
-    image *= unit
+    image = np.multiply(smear(filtered, scan.angles, scan.shape), unit, dtype=float)
     return Solution(image, [scan.misfit(image)], "finished")
 
 
