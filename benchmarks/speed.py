@@ -18,8 +18,10 @@ from unittest import mock
 
 import numpy as np
 import speed_jobs
+import speed_lamella
 import speed_needle
 import speed_peers as peers
+import speed_svmbir
 import volume
 from speed_clock import Job, seconds, timed
 
@@ -194,6 +196,8 @@ def start_up() -> None:
 
 PARTS: dict[str, Callable[[], None]] = {
     "jobs": speed_jobs.main,
+    "svmbir": speed_svmbir.main,
+    "lamella": speed_lamella.main,
     "needle": speed_needle.main,
     "projector": projector,
     "v-step": v_step,

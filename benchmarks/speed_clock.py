@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+import dti_core as dti
+
 Job = Callable[[], Any]
 
 
@@ -13,6 +15,13 @@ def timed(job: Job) -> tuple[Any, float]:
     """What one call returns, and its seconds."""
     start = time.perf_counter()
     return job(), time.perf_counter() - start
+
+
+def worked(job: Job) -> tuple[Any, float]:
+    """What one call returns on one thread, and its processor time, which other work disturbs less."""
+    with dti.limit_threads(1):
+        start = time.process_time()
+        return job(), time.process_time() - start
 
 
 def seconds(job: Job, budget: float = 0.2) -> float:

@@ -1,52 +1,63 @@
-"""Whole jobs with all their defaults, in units of one forward and one back projection by ASTRA."""
+"""Whole jobs with all their defaults, in units of one forward and one back projection by ASTRA.
 
-import os
-import tempfile
+python benchmarks/speed_jobs.py [ROUNDS]
+"""
+
+import sys
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import speed_peers as peers
-from speed_clock import Job, seconds
+import speed_specimens as specimens
+from speed_clock import worked
+from speed_specimens import ANGLES
 
 import dti_core as dti
 
-ANGLES = np.linspace(-60, 60, 61)
-NOISE = 0.02  # of the sinogram's peak
-SLICES = [("tv", 512), ("tv", 1024), ("joint", 512), ("learned", 512), ("auto", 512)]
+JOBS: list[tuple[str, Callable[[], specimens.Specimen], list[str]]] = [
+    ("lamella, 400 × 2048", specimens.lamella, ["fbp", "tv"]),
+    ("porous disc, 512", specimens.porous_disc, ["tv", "joint", "learned", "auto"]),
+    ("head, 512", specimens.head, ["tv", "auto"]),
+]
+_nudges = np.random.default_rng(0)
 
 
-def noisy_ellipses(size: int) -> np.ndarray:
-    clean = dti.XRayTransform((size, size), ANGLES, size).forward(dti.phantoms.shepp_logan(size))
-    return np.random.default_rng(0).normal(clean, NOISE * clean.max())
-
-
-def report(name: str, job: Job, R: dti.XRayTransform, rounds: int = 3, slices: int = 1) -> None:
-    """ASTRA is timed before and after each round, so that a slow spell slows both."""
-    pair = peers.astra_pair(R, dti.phantoms.shepp_logan(R.shape[0]).astype("f4"))
-    units, times = [seconds(pair)], []
+def measured(job: Callable[[], Any], R: dti.XRayTransform, rounds: int) -> tuple[Any, str]:
+    """The job's answer, and its time and units. ASTRA is timed before and after each round."""
+    pair = peers.astra_pair(R, np.ones(R.shape, "f4"))
+    units, times = [worked(pair)[1]], []
     for _ in range(rounds):
-        times.append(seconds(job) / slices)
-        units.append(seconds(pair))
+        answer, seconds = worked(job)
+        times.append(seconds)
+        units.append(worked(pair)[1])
     ratios = np.array(times) / np.convolve(units, [0.5, 0.5], "valid")
-    print(f"| {name} | {np.median(times):.2f} s | {np.median(ratios):.1f} |", flush=True)
+    return answer, f"{np.median(times):.3g} s | {np.median(ratios):.3g}"
 
 
-def main() -> None:
-    dti.reconstruct(noisy_ellipses(32), ANGLES, "auto")  # to compile, or load, the kernels
-    print("| job | time | ASTRA pairs |\n|---|---|---|")
+def from_cold(specimen: specimens.Specimen, method: str) -> dti.Result:
+    """With angles that are new by a hair, so that nothing is left from an earlier call."""
+    angles = ANGLES + _nudges.uniform(0, 1e-3, len(ANGLES))
+    return dti.reconstruct(specimen.sinogram, angles, method, **specimen.options)
+
+
+def main(rounds: int = 3) -> None:
+    for method in "fbp", "auto":  # to compile, or load, the kernels
+        from_cold(specimens.head(32), method)
+    print("| slice | method | time | ASTRA pairs | error |\n|---|---|---|---|---|")
+    for name, make, methods in JOBS:
+        specimen = make()
+        R = dti.XRayTransform(specimen.truth.shape, ANGLES, specimen.sinogram.shape[1])
+        for method in methods:
+            result, cost = measured(partial(from_cold, specimen, method), R, rounds)
+            print(f"| {name} | {method} | {cost} | {specimen.error(result.image):.3f} |")
+            print(result.evidence.get("summary", ""), file=sys.stderr, flush=True)
+
     experiment = partial(dti.experiments.run, "shepp_logan")
-    report("the Shepp-Logan experiment", experiment, dti.XRayTransform((200, 200), range(180)))
-    for method, size in SLICES:
-        job = partial(dti.reconstruct, noisy_ellipses(size), ANGLES, method)
-        report(f"{method} at {size}", job, dti.XRayTransform((size, size), ANGLES, size))
-    job = partial(dti.reconstruct, noisy_ellipses(512), ANGLES, strength=1)
-    report("joint at 512, at full strength", job, dti.XRayTransform((512, 512), ANGLES, 512))
+    _, cost = measured(experiment, dti.XRayTransform((200, 200), range(180)), rounds)
+    print(f"| the Shepp-Logan experiment | joint | {cost} | |")
 
-    if folder := os.environ.get("DTI_TEST_DATA"):
-        series = Path(folder, "needle", "HAADF.mrc")
-        R = dti.XRayTransform((256, 256), np.linspace(-76, 76, 77), 256)
-        with tempfile.TemporaryDirectory() as output:
-            volume = Path(output, "needle.mrc")
-            run = partial(dti.reconstruct_volume, series, volume, align=True, progress=False)
-            report("the raw needle with --align, for each slice", run, R, rounds=1, slices=256)
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

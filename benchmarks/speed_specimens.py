@@ -1,5 +1,6 @@
 """The slices that the speed benchmark reconstructs, each from 61 views over 120 degrees."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,22 @@ def lamella(width: int = 2048, seed: int = 0) -> Specimen:
     dose = 2 * pixel
     counts = rng.poisson(dose * (film + _shadows(rods, width)))
     return Specimen(1 + _discs(rods, shape), counts / dose, {"size": shape})
+
+
+def lamella_series(rows: int, width: int = 2048) -> Iterator[np.ndarray]:
+    """The images of such a film with balls in it. To save time, the same 64 rows recur, mirrored."""
+    rng = np.random.default_rng(0)
+    balls = rng.uniform([-2400, -160, -35, 5], [2400, 160, 99, 35], (1700, 4))
+    down, right = np.arange(64), np.arange(width) - (width - 1) / 2
+    recurring = np.resize(np.r_[down, down[::-1]], rows)
+    for t in np.radians(ANGLES):
+        image = np.full((len(down), width), 400 / np.cos(t))
+        for x, y, z, radius in balls:
+            across = right - x * np.cos(t) - y * np.sin(t)
+            near = abs(across) < radius
+            squares = radius**2 - across[near] ** 2 - (down[:, None] - z) ** 2
+            image[:, near] += 2 * np.sqrt(np.maximum(squares, 0))
+        yield rng.poisson(2 * image[recurring]) / 2
 
 
 def porous_disc(width: int = 512, seed: int = 0) -> Specimen:
