@@ -18,7 +18,7 @@ def timed(job: Job) -> tuple[Any, float]:
 
 
 def worked(job: Job) -> tuple[Any, float]:
-    """What one call returns on one thread, and its processor time, which other work disturbs less."""
+    """What one call returns on one thread, and its processor time."""
     with dti.limit_threads(1):
         start = time.process_time()
         return job(), time.process_time() - start

@@ -51,8 +51,9 @@ def main(rounds: int = 3) -> None:
         R = dti.XRayTransform(specimen.truth.shape, ANGLES, specimen.sinogram.shape[1])
         for method in methods:
             result, cost = measured(partial(from_cold, specimen, method), R, rounds)
-            print(f"| {name} | {method} | {cost} | {specimen.error(result.image):.3f} |")
-            print(result.evidence.get("summary", ""), file=sys.stderr, flush=True)
+            print(
+                f"| {name} | {method} | {cost} | {specimen.error(result.image):.3f} |", flush=True
+            )
 
     experiment = partial(dti.experiments.run, "shepp_logan")
     _, cost = measured(experiment, dti.XRayTransform((200, 200), range(180)), rounds)

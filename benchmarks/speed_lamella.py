@@ -21,7 +21,7 @@ _FLOAT32 = 2  # an MRC file's mode
 
 
 def run(slices: int, *options: str) -> None:
-    """Print the times, from the start of the command to its end, and its largest process's memory."""
+    """Print the times of the whole command, and the memory of its largest process."""
     with tempfile.TemporaryDirectory() as folder:
         series, volume = Path(folder, "series.mrc"), Path(folder, "volume.mrc")
         with mrcfile.new_mmap(series, (len(ANGLES), slices, WIDTH), _FLOAT32) as file:
@@ -38,7 +38,7 @@ def run(slices: int, *options: str) -> None:
     megabytes = used.ru_maxrss / 1e6 * (1024 if sys.platform == "linux" else 1)
     print(
         f"{' '.join(options)}, {slices} slices: {used.ru_utime + used.ru_stime:.0f} s of processor "
-        f"time, {wall:.0f} s by the clock at a load of {os.getloadavg()[0]:.1f}, {megabytes:.0f} MB",
+        f"time, {wall:.0f} s elapsed at a load of {os.getloadavg()[0]:.1f}, {megabytes:.0f} MB",
         flush=True,
     )
 

@@ -32,7 +32,7 @@ def lamella(width: int = 2048, seed: int = 0) -> Specimen:
 
 
 def lamella_series(rows: int, width: int = 2048) -> Iterator[np.ndarray]:
-    """The images of such a film with balls in it. To save time, the same 64 rows recur, mirrored."""
+    """The images of such a film with balls in it. To save time, 64 rows recur, mirrored."""
     rng = np.random.default_rng(0)
     balls = rng.uniform([-2400, -160, -35, 5], [2400, 160, 99, 35], (1700, 4))
     down, right = np.arange(64), np.arange(width) - (width - 1) / 2

@@ -78,14 +78,21 @@ class Problem:
         return _defaults.joint_parameters(self.scan, self.summary, self.scale, self.weight)
 
     @property
+    def haste(self) -> float:
+        """A factor on TV's step: a slab is thinner than the summary's disc, and so denser.
+
+        Without `early_stop` it is 1, so that stored settings follow their released path.
+        """
+        thinness = 2 * self.summary.radius / min(self.scan.shape)
+        return float(np.clip(thinness, 1, _DENSEST_SLAB)) if self.early_stop else 1.0
+
+    @property
     def long_step(self) -> float | None:
         """The quickest step for TV on this grid. It is None if there is no TV."""
         if not self.weight:
             return None
         stretch = np.clip(self.size / _SIZE_OF_THE_USUAL_STEP, 1, _LONGEST_STEP)
-        if self.early_stop:  # A slab is thinner than the summary's disc, and so denser.
-            stretch *= np.clip(2 * self.summary.radius / min(self.scan.shape), 1, _DENSEST_SLAB)
-        for_tv = stretch * self.brightness * TV_STEP / self.weight
+        for_tv = stretch * self.haste * self.brightness * TV_STEP / self.weight
         for_the_fit = self.fit().largest_step(Space.of_images(np.empty(self.scan.shape)))
         return min(for_tv, for_the_fit)  # The second is the smaller if there is little noise.
 

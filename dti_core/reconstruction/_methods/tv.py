@@ -88,6 +88,7 @@ def settling(
     noise = _defaults.noise_in_pixels(summary) * summary.height / problem.scale
     part = (_EARLY if problem.early_stop else _LATE) * tolerance / MULTISCALE_TOLERANCE
     part *= min(1, math.prod(scan.shape) / _PIXELS_WORTH_SAVING)
+    part *= problem.haste  # A longer step moves every pixel so much farther.
     least_move = part * _leeway(problem) * noise / math.sqrt(len(scan.angles))
 
     earlier = None
