@@ -62,7 +62,7 @@ def insert_outputs(app: Sphinx, docname: str, source: list[str]) -> None:
         if cell.cell_type == "markdown":
             cell.source = anchors.remove(cell.source)
         elif cell.cell_type == "code":
-            cell.outputs = _joined([o for o in cell.outputs if not _is_progress_bar(o)])
+            cell.outputs = _joined([o for o in cell.outputs if not _is_progress(o)])
             for text in (o.text for o in cell.outputs if o.get("name") == "stderr"):
                 logging.getLogger(__name__).warning("a cell warned: %s", text, location=docname)
         if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
@@ -94,9 +94,11 @@ def _joined(outputs: list[nbformat.NotebookNode]) -> list[nbformat.NotebookNode]
     return joined
 
 
-def _is_progress_bar(output: nbformat.NotebookNode) -> bool:
+def _is_progress(output: nbformat.NotebookNode) -> bool:
+    """Whether it is a progress bar, or the library's notice that it is compiling."""
     if output.get("name") == "stderr":
-        return "Warning" not in output.text and ("\r" in output.text or not output.text.strip())
+        text = re.sub("dti_core is compiling.*", "", output.text)
+        return "Warning" not in text and ("\r" in text or not text.strip())
     return "application/vnd.jupyter.widget-view+json" in output.get("data", {})
 
 

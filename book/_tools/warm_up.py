@@ -1,4 +1,4 @@
-"""Compile the library's kernels in both precisions, so that no notebook says it is compiling."""
+"""Compile the library's kernels in both precisions, so that the notebooks need not each do it."""
 
 import numpy as np
 
@@ -12,6 +12,8 @@ def main() -> None:
         model = dti.joint.JointModel(R, R.forward(image), dti.experiments.preset("rings"))
         v = model.project(image)
         model.v_step(model.u_step(image, v, tau=1, iterations=1), v, iterations=1)
+        stack = R.forward(np.array([image, image]))
+        dti.reconstruct(stack, R.angles, "tv", coupling=1, iterations=1)
     dti.reconstruct([[0, 1, 0]] * 4, [0, 45, 90, 135], "kaczmarz", iterations=1)
 
 
