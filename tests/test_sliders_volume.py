@@ -112,6 +112,7 @@ def test_the_true_volume_re_projects_to_its_stack(shown):
     measured, _, difference = pictures(figure(image=0))
     np.testing.assert_array_equal(measured, stack[0].T)
     assert abs(difference).max() < 1e-4
+    assert [ax.axis() for ax in figure().axes] == [(-0.5, 5.5, 33.5, -0.5)] * 3
 
 
 @pytest.mark.filterwarnings("ignore::dti_core.DataWarning")

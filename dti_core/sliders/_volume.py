@@ -20,6 +20,7 @@ _CONTRAST = {"black (%)": range(-50, 100, 5), "white (%)": range(5, 205, 5)}
 # A static page holds a frame for every combination, so it gets only a few values of each control.
 _STATIC_PLACES = {"slice": 3, "row": 3, "column": 3, "image": 7}
 _MISFIT_RANGE = 0.2  # of the images' grey scale, on each side of 0
+_TALLEST = 2  # times its width. The image of a few slices is widened to this.
 
 
 def volume(
@@ -133,6 +134,8 @@ def _show_sections(
 def _show_tilts(tilts: Tilts, slices: range) -> None:
     low, high = _usual_range(tilts.measured)
     reach = _MISFIT_RANGE * (high - low)
+    sides, ends = (slices.start - 0.5, slices.stop - 0.5), (tilts.width - 0.5, -0.5)
+    aspect = min(1, _TALLEST * len(slices) / tilts.width)
 
     def draw(k: int) -> Figure:
         measured, predicted = tilts.measured[k].T, tilts.predicted[k].T
@@ -142,10 +145,9 @@ def _show_tilts(tilts: Tilts, slices: range) -> None:
         misfit = {"difference": predicted - measured}
         plots.panels(misfit, limits=(-reach, reach), cmap="RdBu_r", axes=axes[2])
         for ax in axes:
-            ax.images[0].set_extent(
-                (slices.start - 0.5, slices.stop - 0.5, tilts.width - 0.5, -0.5)
-            )
-            ax.set(xlabel="slice", ylabel="detector")
+            ax.images[0].set_extent((*sides, *ends))
+            ax.set(xlabel="slice", ylabel="detector", xlim=sides, ylim=ends, aspect=aspect)
+            ax.locator_params(integer=True, nbins=4, min_n_ticks=1)
         return figure
 
     offered = _offered("image", np.argsort(tilts.angles, kind="stable").tolist())

@@ -125,7 +125,8 @@ class Preview:
         entry = self._record.resolution or {}
         frequencies = np.array(entry["frequencies"])
         title = "Fourier shell correlation"
-        chart = Chart(draw, box, title, frequencies, (-0.2, 1.05), "frequency (cycles a voxel)")
+        limits = min(0, *entry["correlation"]) - 0.05, 1.05  # Opposite streaks make it negative.
+        chart = Chart(draw, box, title, frequencies, limits, "frequency (cycles a voxel)")
         for threshold in map(float, entry["voxels"]):
             chart.level(threshold)
         chart.curve(frequencies, np.array(entry["correlation"]), BLACK, "odd against even tilts")

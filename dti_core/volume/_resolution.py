@@ -18,7 +18,8 @@ _BOX = (64, 512, 512)  # the most slices, rows and columns, so that memory stays
 _DIRECTIONS = 1800  # in a half turn: views within a tenth of a degree are repeats
 _NOTE = (
     "The halves are made by FBP, whatever the volume's method, since a prior that both shared "
-    "would make them agree where the data do not. The missing wedge is left out."
+    "would make them agree where the data do not. The missing wedge is left out. "
+    "Each half has twice the step between tilts, so the whole series may resolve more."
 )
 
 
