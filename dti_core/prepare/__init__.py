@@ -6,5 +6,14 @@ from ._hardening import correct_hardening
 from ._options import Options
 from ._options import Range as Range
 from ._sinograms import Sinograms, sinograms
+from ._stack import align_series
 
-__all__ = ["Options", "Sinograms", "correct_hardening", "find_center", "rebin_fan", "sinograms"]
+__all__ = [
+    "Options",
+    "Sinograms",
+    "align_series",
+    "correct_hardening",
+    "find_center",
+    "rebin_fan",
+    "sinograms",
+]

@@ -1,6 +1,5 @@
 """Find where on the detector the tilt axis lies."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +11,10 @@ from .._estimates.vacuum import border, in_vacuum, is_isolated, vacuum_level
 from .._sinusoid import fit_sinusoid
 from ..files import TiltSeries
 from ._fan import rebin_fan
-from ._judge import cures
 from ._moments import cancels, whole_views
-from ._profiles import match, parabola_minimum
 
 GOOD_ERROR = 0.25  # pixels: an axis known this well blurs nothing
 CLEAR_OFFSET = 5  # standard errors from the middle at which a rougher axis still beats the middle
-STEADY_MASS = 0.1  # the most that the views' sums may scatter, for their centres to show jitter
 OPPOSITE_WITHIN = 1.51  # degrees: a half turn that lacks its last step still counts
 WIDEST_STEP = 10  # degrees between two views, for one between them to be interpolated
 MANY_PAIRS, MOST_PAIRS = 16, 200  # of opposite views: enough for a narrow overlap, and plenty
@@ -33,7 +29,6 @@ class Axis(NamedTuple):
     """What the data say of the axis, in pixels."""
 
     position: float | None  # None if they do not fix it
-    jitter: float = 0.0  # how far the views stray from where a steady axis would put them
     obstacle: str = ""  # why a method that should have found it did not
 
 
@@ -84,7 +79,7 @@ def locate_axis(sinogram: np.ndarray, angles: np.ndarray) -> Axis:
     if axis.position is None:
         mirrored = _from_opposite_views(sinogram, angles)
         if mirrored.position is not None or mirrored.obstacle:
-            return mirrored._replace(jitter=axis.jitter)
+            return mirrored
     return axis
 
 
@@ -107,23 +102,11 @@ def _from_centres_of_mass(views: np.ndarray, angles: np.ndarray) -> Axis:
         return Axis(None, obstacle="the specimen is as much negative as positive")
     width = views.shape[1]
     fit = fit_sinusoid(views @ np.arange(width) / masses, angles)
-    # Alternate pixels cancel the specimen, and leave what noise alone does to the centres.
-    signs = (-1.0) ** np.arange(width)
-    chance = np.std(views @ (signs * (np.arange(width) - fit.center)) / masses)
-    jitter = fit.scatter if cures(fit.scatter, chance) else 0.0
     offset = abs(fit.center - (width - 1) / 2)
     on_detector = 0 <= fit.center <= width - 1
     if on_detector and fit.error < max(GOOD_ERROR, offset / CLEAR_OFFSET):
-        return Axis(fit.center, jitter)
-    if masses.std() > STEADY_MASS * abs(masses.mean()):  # an uneven background moves the centres
-        return Axis(None, min(jitter, _jitter_of_features(views[np.argsort(angles)])))
-    return Axis(None, jitter)
-
-
-def _jitter_of_features(views: np.ndarray) -> float:
-    """Measure the jitter by matching each view to the one before."""
-    steps = [match(view[None], before).shifts[0] for before, view in pairwise(views)]
-    return float(np.std(steps) / np.sqrt(2)) if steps else 0.0
+        return Axis(fit.center)
+    return Axis(None)
 
 
 def _from_opposite_views(sinogram: np.ndarray, angles: np.ndarray) -> Axis:
@@ -158,8 +141,9 @@ def _from_opposite_views(sinogram: np.ndarray, angles: np.ndarray) -> Axis:
     best = misfit.argmin()
     if misfit[best] > MIRROR_MISFIT:
         return Axis(None, obstacle="opposite views do not mirror each other" if full_turn else "")
-    step, _least = parabola_minimum((difference / count)[None], np.array([best]))
-    return Axis(float(best + step[0]) / 2)
+    before, at, after = np.pad(difference / count, 1, mode="reflect")[best : best + 3]
+    step = (before - after) / 2 / max(before + after - 2 * at, np.finfo(float).tiny)
+    return Axis(float(best + np.clip(step, -0.5, 0.5)) / 2)
 
 
 def _opposite_pairs(sinogram: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,6 @@
 """Run the searches for bad samples, in order, and write what they find into a plan.
 
-The plan that comes in has no shifts, background or gains yet.
+The plan that comes in has no background or gains yet.
 """
 
 from dataclasses import replace
@@ -35,12 +35,11 @@ DIGITS = 6  # kept of each number, so that a record stays short
 
 def clean(series: TiltSeries, options: Options, plan: Plan, levelled: bool) -> Plan:
     """Find all the bad samples. `levelled` says that each image's border will be subtracted."""
-    slant = plan.rotation
-    plan = replace(plan, rotation=0.0)  # faults belong to the detector, so its grid is kept
+    slant = plan.rotation  # Faults belong to the detector, so its grid is kept.
     plan = without_bad_pixels(series, plan, tilts_in_order(series, plan))
     found = _survey(series, plan)
     if found is None or len(found.tilts) < FEWEST_TILTS or found.contrast == 0:
-        return replace(plan, rotation=slant)
+        return plan
 
     unsurveyed = set(tilts_in_order(series, plan)) - set(found.tilts.tolist())
     empty = [k for k in unsurveyed if np.isnan(plan.unbinned(series, k)).all()]
@@ -53,7 +52,7 @@ def clean(series: TiltSeries, options: Options, plan: Plan, levelled: bool) -> P
         found = _survey(series, even)
     if found is not None and found.has_vacuum():
         even = _with_steady_beam(series, options, even, found, levelled)
-    return replace(even, rotation=slant)
+    return even
 
 
 def tilts_in_order(series: TiltSeries, plan: Plan) -> list[int]:
@@ -154,7 +153,7 @@ def _without_stripes(
 
     # What differs from slice to slice is too much to store, so each sinogram finds its own. That
     # needs its pattern to stay put, which it does not once the images have been moved.
-    if not options.align and not slant:
+    if not (options.align or options.alignment or slant):
         small = np.array([binned(third, plan.bin) for third in thirds])
         axis = axis._replace(column=(axis.column + 0.5) / plan.bin - 0.5)
         step = len(small[0]) // MOST_SLICES + 1

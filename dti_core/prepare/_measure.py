@@ -8,23 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._estimates.vacuum import in_vacuum, vacuum_level
+from .._estimates.vacuum import vacuum_level
 from .._warnings import warn
 from ..files import TiltSeries
 from ..files._frame import is_mirrored
-from ._align import find_shifts
+from ._align import found_alignment, found_pretilt, given_alignment, surroundings
 from ._center import locate_axis, locate_fan_axis
 from ._clean import clean, tilts_in_order
 from ._hardening import with_hardening
 from ._moments import equalising_gains, moments
 from ._options import Options, Range
-from ._orient import with_direction, with_slant
+from ._orient import advise_aligning, with_direction
 from ._plan import Plan
 
 SOME_NEGATIVE, MOST_NEGATIVE = 0.01, 0.5  # of an image's pixels: more than noise, and too many
 BRIGHT_BORDER = 0.1  # of an image's range
-VISIBLE_JITTER = 1 / 200  # of the detector's width, and at least a pixel
-DECIMALS = 4  # kept of the shifts, so that a record stays short
 
 
 def outline(series: TiltSeries, options: Options) -> Plan:
@@ -54,6 +52,8 @@ def outline(series: TiltSeries, options: Options) -> Plan:
         plan = replace(plan, zero_level=float(series.zero_level))
     if series.dark is None and plan.log:
         _check_counts(series, plan)
+    if options.alignment is not None:
+        return given_alignment(series, options, plan)
     return with_direction(series, options, plan)
 
 
@@ -72,17 +72,35 @@ def measure(series: TiltSeries, options: Options, plan: Plan) -> Plan:
     # The slices are reversed and inverted last, so that no measurement need allow for either.
     outlined, plan = plan, replace(plan, reverse=False, invert=False)
     background = _background_option(series, options, plan)
+    aligning = options.align or options.alignment is not None
     if options.clean:
-        plan = clean(series, options, plan, levelled=background == "auto")
+        levelled = background == "auto" or (background is None and aligning)
+        plan = clean(series, options, plan, levelled)
+    pretilt = None
+    if options.align:
+        plan, pretilt = found_alignment(series, options, plan)
+    elif not aligning and options.source_distance is None:
+        advise_aligning(series, options, plan)
+    if options.pretilt == "auto":  # before the background takes a slab's levels away
+        plan = replace(plan, pretilt=found_pretilt(series, plan, pretilt))
+    elif options.pretilt is not None:
+        plan = replace(plan, pretilt=float(options.pretilt))
+
+    if background is None and aligning and surroundings(series, plan).level:
+        background = "auto"
     plan = _with_background(series, plan, background)
-    plan, slant = with_slant(series, options, plan)
-    plan = _aligned(series, plan) if options.align else _centred(series, options, plan, slant)
+    if aligning or plan.rotation:
+        plan = replace(plan, vacuum=surroundings(series, plan).zero)
+    if plan.center_source != "aligned":
+        plan = _centred(series, options, plan)
     plan = replace(plan, invert=outlined.invert)
     if options.equalise:
         gains = equalising_gains(moments(_images(series, plan)).mass)
         plan = replace(plan, gains=(gains * plan.gains).tolist())
     plan = with_hardening(series, plan, options.hardening)
-    mirrored = is_mirrored(series, plan.horizontal, plan.rotation, outlined.reverse)
+    mirrored = plan.mirrored
+    if mirrored is None:
+        mirrored = is_mirrored(series, plan.horizontal, plan.rotation, outlined.reverse)
     plan = replace(plan, reverse=outlined.reverse, mirrored=mirrored)
     return replace(plan, slices=[kept.start, kept.stop])
 
@@ -132,7 +150,7 @@ def _background_option(series: TiltSeries, options: Options, plan: Plan) -> floa
     """Return the background that was given, or "auto" if other options imply it."""
     if options.background is not None:
         return options.background
-    if options.align or (plan.log and series.flat is None):
+    if plan.log and series.flat is None:
         return "auto"
     if options.invert:
         image = plan.unbinned(series, _middle_tilt(series, plan))
@@ -148,33 +166,12 @@ def _with_background(series: TiltSeries, plan: Plan, level: float | str | None) 
     tilts = len(series.angles)
     if level != "auto":
         return replace(plan, background=[float(level)] * tilts)
-    plain = replace(plan, rotation=0.0, gains=[1.0] * tilts)
+    plain = replace(plan.unmoved(), bin=plan.bin, gains=[1.0] * tilts)
     return replace(plan, background=[vacuum_level(image) for image in _images(series, plain)])
 
 
-def _aligned(series: TiltSeries, plan: Plan) -> Plan:
-    """Shift the images so that their slices agree and the axis is in the middle."""
-    sums = moments(_images(series, plan), ignore_vacuum=True)
-    along, across = find_shifts(sums).T
-    if not in_vacuum(sums.sinogram):
-        warn(
-            "alignment",
-            "The specimen seems to reach the images' sides, so the alignment may be wrong.",
-        )
-    # The shifts were measured in the turned images, so they are turned back.
-    cos, sin = np.cos(np.radians(plan.rotation)), np.sin(np.radians(plan.rotation))
-    shifts = np.column_stack([cos * along - sin * across, sin * along + cos * across])
-    middle = (sums.sinogram.shape[1] - 1) / 2
-    return replace(
-        plan, shifts=shifts.round(DECIMALS).tolist(), center=middle, center_source="aligned"
-    )
-
-
-def _centred(series: TiltSeries, options: Options, plan: Plan, slant: float) -> Plan:
-    """Find the axis' position in images that are not to be shifted, and that have this slant."""
-    if plan.rotation:
-        upright = moments(_images(series, replace(plan, rotation=0.0)))
-        plan = replace(plan, vacuum=in_vacuum(upright.sinogram))
+def _centred(series: TiltSeries, options: Options, plan: Plan) -> Plan:
+    """Find the axis' position in images that are not shifted."""
     sinogram = moments(_images(series, plan)).sinogram
     width = sinogram.shape[1]
 
@@ -184,7 +181,6 @@ def _centred(series: TiltSeries, options: Options, plan: Plan, slant: float) -> 
         axis = locate_fan_axis(sinogram, series.angles, *distances)
     else:
         axis = locate_axis(sinogram, series.angles)
-    _advise_aligning(axis.jitter if axis.jitter > max(1, VISIBLE_JITTER * width) else 0, slant)
 
     if options.center is not None:
         center, source = (options.center - plan.origin) / plan.bin, "given"
@@ -193,7 +189,7 @@ def _centred(series: TiltSeries, options: Options, plan: Plan, slant: float) -> 
     else:
         uncropped = series.data.shape[1 if plan.horizontal else 2]
         center, source = ((uncropped - 1) / 2 - plan.origin) / plan.bin, "assumed"
-        if axis.obstacle:
+        if axis.obstacle and not options.align:
             warn(
                 "centre",
                 f"Cannot find the axis, as {axis.obstacle}: assuming the middle (--center).",
@@ -206,17 +202,3 @@ def _centred(series: TiltSeries, options: Options, plan: Plan, slant: float) -> 
         plan = replace(plan, fan=[*map(float, distances), float(center)])
         center = (width - 1) / 2
     return replace(plan, center=float(center), center_source=source)
-
-
-def _advise_aligning(jitter: float, slant: float) -> None:
-    jitters = f"The images jitter by {jitter:.1f} pixels across the axis"
-    if jitter and slant:
-        warn("jitter", f"{jitters}, which is slanted by {slant:.1f} degrees: try align (--align).")
-    elif jitter:
-        warn("jitter", f"{jitters}: try align (--align).")
-    elif slant:
-        warn(
-            "slant",
-            f"The tilt axis is slanted by {slant:.1f} degrees: try align (--align), or give the "
-            f"rotation (--rotation={slant:.1f}).",
-        )

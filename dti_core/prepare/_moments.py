@@ -1,53 +1,37 @@
-"""Sum a series' images into the small tables from which its geometry is found."""
+"""Sum a series' images into small tables: the mass of each slice, and one mean sinogram."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._estimates.gaps import beyond_the_ends, fill_rows
-from .._estimates.noise import deviation, noise_level
-from .._estimates.vacuum import border
+from .._estimates.noise import noise_level
 
 CUT = 0.1  # of the peak: a slice that ends in so much, short of the detector's end, was cut
 LEAST_NET_SHARE = 0.2  # of the signal must be left once its two signs cancel
 SHORT = 0.05  # of the detector: a view that lacks this much more than others may lack specimen
-SMOOTHING = 5  # pixels to average before a threshold
-MARGIN = 7  # pixels: the side of the square that is kept around anything above the threshold
-NOISE_LIMIT = 6  # deviations, which noise does not reach
-SURE_SIGNAL = 0.2  # of the peak: this much is specimen, however noisy the image
 
 
 class Moments(NamedTuple):
     """Sums over a series. NaN marks a slice that was not wholly measured at some tilt."""
 
     mass: np.ndarray  # (tilt, slice): the sum across the axis
-    moment: np.ndarray  # (tilt, slice): the first moment about the detector's middle
     sinogram: np.ndarray  # (tilt, detector): the mean of all the slices' sinograms
 
 
-def moments(images: Iterable[np.ndarray], ignore_vacuum: bool = False) -> Moments:
-    """Sum images of (slice, detector), one at a time.
-
-    `ignore_vacuum` keeps the vacuum's noise out of the moments. Its level must then be zero.
-    """
-    masses, first_moments, views = [], [], []
+def moments(images: Iterable[np.ndarray]) -> Moments:
+    """Sum images of (slice, detector), one at a time."""
+    masses, views = [], []
     for original in images:
         image = fill_rows(original)
         beyond = beyond_the_ends(original)
         image[_cut_slices(image, beyond)] = np.nan
-        specimen = image
-        if ignore_vacuum:
-            image[beyond & np.isfinite(image)] = 0
-            specimen = _without_vacuum(image)
-        across = np.arange(image.shape[1]) - (image.shape[1] - 1) / 2
         slices_seen = max(np.isfinite(image[:, 0]).sum(), 1)
-        masses.append(specimen.sum(axis=1))
-        first_moments.append(specimen @ across)
+        masses.append(image.sum(axis=1))
         view = np.nansum(image, axis=0) / slices_seen
         views.append(np.where(beyond.all(axis=0), np.nan, view))
-    return Moments(np.array(masses), np.array(first_moments), np.array(views))
+    return Moments(np.array(masses), np.array(views))
 
 
 def _cut_slices(filled: np.ndarray, beyond: np.ndarray) -> np.ndarray:
@@ -78,14 +62,6 @@ def cancels(views: np.ndarray) -> bool:
     """Say whether a specimen's two signs cancel, so that its centre of mass is mostly noise."""
     magnitude = np.maximum(abs(views) - 2 * noise_level(views), 0)
     return bool(abs(np.nansum(np.sign(views) * magnitude)) < LEAST_NET_SHARE * np.nansum(magnitude))
-
-
-def _without_vacuum(image: np.ndarray) -> np.ndarray:
-    """Zero the pixels far from any signal, whose noise would swamp the moments."""
-    smooth = abs(ndimage.uniform_filter(np.nan_to_num(image), SMOOTHING))
-    ends = border(smooth)
-    threshold = min(NOISE_LIMIT * deviation(ends[ends != 0]), SURE_SIGNAL * smooth.max())
-    return image * ndimage.maximum_filter(smooth > threshold, MARGIN)
 
 
 def is_short(lacking: np.ndarray) -> np.ndarray:

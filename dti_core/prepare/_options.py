@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os import PathLike
 
 import numpy as np
 
@@ -33,12 +34,18 @@ class Options:
         The axis' direction in the images. "auto" is vertical unless the data say otherwise.
     background : float or "auto", optional
         The level to subtract; "auto" is the median of each image's border. By default "auto"
-        with `align`, with `log` and no flat field, or with `invert` and a bright border, and
-        otherwise nothing.
+        with `log` and no flat field, with `invert` and a bright border, or with an alignment and
+        vacuum on both sides; and otherwise nothing.
     invert : bool
         Change the sign, for a specimen that is darker than its background.
     align : bool
-        Shift the images into register. The specimen must have vacuum on both sides.
+        Shift the images into register, if that predicts withheld views better. This needs neither
+        markers nor vacuum.
+    alignment : path-like, optional
+        Apply the alignment in this file instead: IMOD's .xf, AreTomo's .aln or a volume's record.
+    pretilt : float or "auto", optional
+        The tilt at which a slab lies flat, in degrees. It is taken off the angles. By default that
+        of the `alignment`, and otherwise zero.
     rotation : float, optional
         The axis' angle from `tilt_axis`, in degrees; positive if it runs from top left to
         bottom right. By default found by `align`, and otherwise zero.
@@ -76,6 +83,8 @@ class Options:
     exclude_rows: Sequence[int] = ()
     exclude_columns: Sequence[int] = ()
     hardening: float | str | None = None
+    alignment: str | PathLike[str] | None = None
+    pretilt: float | str | None = None
 
     def __post_init__(self) -> None:
         _checks.choice("tilt_axis", self.tilt_axis, ("auto", "vertical", "horizontal"))
@@ -84,15 +93,18 @@ class Options:
             span = getattr(self, name)
             if np.shape(span) != (2,):
                 raise ValueError(f"{name} must be a pair (start, stop), not {span!r}.")
-        if self.background not in (None, "auto"):
-            _checks.number("background", self.background, signed=True)
         if self.hardening not in (None, "auto"):
             _checks.number("hardening", self.hardening)
+        for name in "background", "pretilt":
+            if getattr(self, name) not in (None, "auto"):
+                _checks.number(name, getattr(self, name), signed=True)
         for name in "rotation", "center":
             if getattr(self, name) is not None:
                 _checks.number(name, getattr(self, name), signed=True)
         if self.align and self.center is not None:
             raise ValueError("align moves the axis to the middle, so it cannot take a center.")
+        if self.alignment is not None:
+            self._check_alignment()
         for name in "exclude_tilts", "exclude_rows", "exclude_columns":
             if np.ndim(indices := getattr(self, name)) != 1:
                 raise TypeError(f"{name} must be a list of indices, not {indices!r}.")
@@ -101,10 +113,18 @@ class Options:
         if self.source_distance is not None or self.detector_distance is not None:
             self._check_fan()
 
+    def _check_alignment(self) -> None:
+        if not isinstance(self.alignment, str | PathLike):
+            raise TypeError(f"alignment must be the name of a file, not {self.alignment!r}.")
+        if self.align or self.rotation is not None or self.center is not None:
+            raise ValueError(
+                "An alignment fixes the axis, so it takes no align, rotation or center."
+            )
+
     def _check_fan(self) -> None:
         if self.source_distance is None or self.detector_distance is None:
             raise ValueError("A fan beam needs both source_distance and detector_distance.")
         _checks.number("source_distance", self.source_distance, positive=True)
         _checks.number("detector_distance", self.detector_distance)
-        if self.align or self.equalise:
+        if self.align or self.alignment or self.equalise:
             raise ValueError("align and equalise hold for parallel rays only, not for a fan beam.")

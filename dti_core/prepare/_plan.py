@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._estimates.gaps import fill_rows
+from ..alignment._files import turn_matrix
 from ..files import TiltSeries
 from ._fan import rebin_fan
 from ._moments import whole_views
@@ -42,6 +43,8 @@ class Plan:
     mirrored: bool | None = None  # whether the slices run against the axis, for a writer to undo
     hardening: list[list[float]] = field(default_factory=list)  # [a, c]: add c (p - a)**2 above a
     vacuum: bool = True  # what a shift or a turn brings in from the sides; otherwise NaN
+    matrices: list[list[list[float]]] = field(default_factory=list)  # each tilt's own rotation
+    misfits: list[float] = field(default_factory=list)  # before and after the search for shifts
     pretilt: float = 0.0  # the tilt at which a slab lies flat, which is taken off the angles
     fan: list[float] | None = None  # the two distances and the axis' column, in binned pixels
 
@@ -76,12 +79,15 @@ class Plan:
             whole, _mask = whole_views(views[np.argsort(angles, kind="stable")])
             if len(whole):
                 views = views - fixed_pattern(whole, self.ripple)
-        if self.hardening:
-            views = views + sum(c * np.maximum(views - a, 0) ** 2 for a, c in self.hardening)
+        views = self.hardened(views)
         if self.fan:
             source, detector, center = self.fan
             views, _same_angles = rebin_fan(views, angles, source, detector, center=center)
         return views.astype(np.float32, copy=False)
+
+    def hardened(self, values: np.ndarray) -> np.ndarray:
+        """Correct prepared values for the beam's hardening."""
+        return sum((c * np.maximum(values - a, 0) ** 2 for a, c in self.hardening), values)
 
     def unbinned(self, series: TiltSeries, k: int) -> np.ndarray:
         """Correct and clean tilt `k`, and lay it out as (slice, detector)."""
@@ -151,11 +157,25 @@ class Plan:
 
     def _placed(self, image: np.ndarray, k: int) -> np.ndarray:
         """Move a binned image into register, and keep the chosen slices."""
-        if self.rotation or any(self.shifts[k]):
-            image = resample(image, self.shifts[k], self.rotation, self.vacuum)
+        if self.matrices or self.rotation or any(self.shifts[k]):
+            image = resample(image, self.shifts[k], self.matrix(k), self.vacuum)
         if self.reverse:
             image = image[::-1]
         return image[slice(*self.slices)]
+
+    def matrix(self, k: int) -> np.ndarray:
+        """Return the matrix that takes (along, across) the axis to tilt `k`'s (slice, detector)."""
+        return np.array(self.matrices[k]) if self.matrices else turn_matrix(self.rotation)
+
+    def unmoved(self) -> "Plan":
+        """Return the plan that leaves every pixel of the file in its place, and unbinned."""
+        still = [[0.0, 0.0]] * len(self.shifts)
+        return replace(self, bin=1, shifts=still, rotation=0.0, matrices=[], reverse=False)
+
+    @property
+    def is_aligned(self) -> bool:
+        """Whether an alignment was sought or given."""
+        return bool(self.misfits) or self.center_source == "aligned"
 
     @property
     def crop(self) -> tuple[slice, slice]:
@@ -199,6 +219,10 @@ class Plan:
         if np.any(self.shifts):
             largest = self.bin * np.max(np.abs(self.shifts))
             sentences.append(f"Largest shift: {largest:.1f} pixels.")
+        if self.misfits:
+            sentences.append(self._misfits())
+        if self.pretilt:
+            sentences.append(f"Pre-tilt: {self.pretilt:g} degrees, taken off the angles.")
         if any(self.background):
             sentences.append(f"Background: {np.median(self.background):.5g}.")
         if self.zero_level:
@@ -213,6 +237,12 @@ class Plan:
             sentences.append("Rebinned the fan beam.")
         cleaned = "; ".join(self._cleaning())
         return " ".join(sentences) + (f"\nCleaned: {cleaned}." if cleaned else "")
+
+    def _misfits(self) -> str:
+        before, after = self.misfits
+        if before == after:
+            return f"Misfit of withheld views: {before:.1%}. No alignment does better than none."
+        return f"Misfit of withheld views: {before:.1%} before aligning, {after:.1%} after."
 
     def _cleaning(self) -> Iterator[str]:
         if self.excluded:

@@ -19,7 +19,7 @@ class Sinograms:
     data : ndarray, (slice, angle, detector)
         Single precision, with NaN where nothing was measured.
     angles : ndarray
-        Degrees.
+        Degrees, less any pre-tilt.
     pixel_size : float or None
         Nanometres, after binning; for a fan beam, at the axis.
     center : float
@@ -59,7 +59,7 @@ def sinograms(series: TiltSeries, **options: Any) -> Sinograms:
         views[:] = plan.sinogram(views, series.angles)
     return Sinograms(
         data=data,
-        angles=series.angles,
+        angles=series.angles - plan.pretilt,
         pixel_size=series.pixel_size and series.pixel_size * plan.pixel,
         center=plan.center,
         shifts=np.array(plan.shifts),

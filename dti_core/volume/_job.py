@@ -16,6 +16,7 @@ from .._kernels import threads
 from .._warnings import DataWarning, collected_warnings, warn
 from ..files import TiltSeries
 from ..prepare import _measure
+from ..prepare._align import doubt_pretilt
 from ..prepare._plan import Plan
 from ..reconstruction._stack import blocks, reference
 from . import _limits, _workers
@@ -130,6 +131,8 @@ class Job:
         """Warn if the prepared views disagree with one another. Return the record's entry."""
         size = self.request.given.get("size")
         thickness = size[0] if isinstance(size, list) else self.request.given.get("thickness")
+        if thickness and self.request.given.get("pretilt") is None:
+            doubt_pretilt(self.series, spool.plan, thickness)
         outcome = check(spool.sinogram, spool.slices, spool.angles, spool.plan, thickness)
         for cause, message in outcome.warnings.items():
             warn("misfit" if cause == "unknown" else cause, message)

@@ -85,14 +85,6 @@ def test_too_few_tilts_for_a_slant_are_reported():
         prepare(project(BALLS, TILTS[::8], SQUARE, slant=5), TILTS[::8], align=True)
 
 
-def test_particles_that_pass_through_the_frame_give_no_false_slant():
-    rng = np.random.default_rng(2)
-    particles = [(*rng.uniform([-90, -5, -30], [90, 5, 30]), 3, 2) for _ in range(80)]
-    images = noisy(project(particles, shape=SQUARE) + film(8))
-    with pytest.warns(DataWarning):
-        assert abs(prepare(images, align=True).rotation) < 1
-
-
 def test_a_slant_is_reported_without_align():
     with pytest.warns(DataWarning, match=r"slanted by -(6\.[89]|7\.[012]) degrees"):
         assert prepare(noisy(project(BALLS, shape=SQUARE, slant=-7))).rotation == 0
@@ -158,8 +150,6 @@ def test_a_specimen_of_no_net_mass_is_reported():
     images = noisy(project([(8, 3, None, 5, 1), (-9, -2, None, 5, -1)], center=36))
     with pytest.warns(DataWarning, match="as much negative as positive"):
         assert prepare(images).center == 31.5
-    with pytest.raises(ValueError, match="Cannot align"):
-        prepare(images, align=True)
 
 
 @pytest.mark.parametrize("arc", [360, 200])

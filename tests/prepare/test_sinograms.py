@@ -105,11 +105,6 @@ def test_alignment_recovers_shifts_and_rotation(seed, rotation):
     assert dead[5] == 36 * 80 and np.delete(dead, 5).max() <= 2 and np.median(dead) == 1
 
 
-def test_alignment_doubts_a_specimen_that_fills_the_frame():
-    with pytest.warns(DataWarning, match="reach the images' sides"):
-        sinograms(TiltSeries(project(), ANGLES), align=True, columns=(28, 60), **VERTICAL)
-
-
 @pytest.mark.parametrize("center", [33.0, 39.5, 44.7])
 def test_find_center(center):
     sinogram = project(center=center).sum(axis=1) - 7

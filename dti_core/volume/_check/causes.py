@@ -35,7 +35,7 @@ class Cause:
 
 def aligning_advice(plan: Plan) -> str:
     """Advise aligning, unless that is what was done."""
-    if plan.center_source == "aligned":
+    if plan.is_aligned:
         return "The alignment has failed on this specimen: align the series in another program."
     return "Aligning the images may help (--align)."
 
@@ -48,7 +48,7 @@ def geometry(small: Miniature, plan: Plan) -> list[Cause]:
     align = aligning_advice(plan)
 
     def off_centre(shift: float) -> str:
-        given = "" if plan.center_source == "aligned" else "Give its position (--center). "
+        given = "" if plan.is_aligned else "Give its position (--center). "
         return f"the axis seems to be off by about {shift * plan.pixel:+.1f} pixels. {given}{align}"
 
     def jitter(span: float) -> str:

@@ -1,0 +1,176 @@
+"""Where projection matching starts: rough shifts, an outline, and the axis' direction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._estimates.vacuum import border, in_vacuum
+from ._matching import MOST_STEPS, Match, Secant
+from ._neighbours import follow
+from ._prediction import PRICE, Outline, Prediction
+from ._slab import fit_slab, may_lie_flat
+from ._views import NARROWEST, Copies, Grid, Level, Pose, explained, free_moves
+
+COARSE, MIDDLE = 32, 64  # samples across the views that are predicted, and cross-correlated
+DISC, SLAB = 0.2, 0.1  # the depths of the first outlines
+SETTLED = 0.1  # degrees
+STEP = 15  # degrees between the trial axes
+OBLONG = 2.5  # times as long as wide: such images are turned by right angles only
+ONE_SIGN = 0.7  # of a specimen's signal must be left once its two signs cancel
+EXACT = 4e-4  # a squared misfit that interpolation alone may leave
+CLEARLY = 1.1  # times the squared misfit is worse,
+DEVIATIONS = 4  # if the views agree on that by so many standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A pose and an outline, and the squared misfit of each view with them."""
+
+    pose: Pose
+    outline: Outline
+    misfits: np.ndarray
+    evidence: float
+
+    @classmethod
+    def of(cls, level: Level, pose: Pose, outline: Outline) -> "Trial":
+        """Predict each view from the others."""
+        views = outline.grid(level, pose).views(level, pose)
+        prediction = Prediction(views, level.angles, outline)
+        return cls(pose, outline, prediction.misfits(), prediction.evidence)
+
+    @property
+    def misfit(self) -> float:
+        """The mean over the views."""
+        return float(self.misfits.mean())
+
+    def beats(self, other: "Trial") -> bool:
+        """Say whether this predicts the views clearly better. Each view has one vote."""
+        gains = np.log((other.misfits + EXACT) / (self.misfits + EXACT))
+        return bool(
+            gains.mean() > max(np.log(CLEARLY), DEVIATIONS * gains.std() / len(gains) ** 0.5)
+        )
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What the views say of the axis' direction."""
+
+    angle: float  # degrees from the vertical
+    shown: bool  # whether the views tell it from the direction across it
+    needle: bool  # whether the specimen has vacuum at its sides, but not at its ends
+
+
+class Start:
+    """Small views that cross-correlation has brought roughly into register."""
+
+    def __init__(self, copies: Copies) -> None:
+        self.coarse, self.middle = Level(copies, COARSE), Level(copies, MIDDLE)
+        angles = copies.angles
+        shifts = follow(self.middle, Pose(np.zeros((len(angles), 2)), 0), 1 + 0 * angles).shifts
+        self._shifts = shifts - np.median(shifts, axis=0)
+
+        self.slab = fit_slab(copies.images.mean(axis=(1, 2), dtype=float), angles)
+        pretilts = [self.slab.pretilt] if self.slab else [0.0, float(np.median(angles))]
+        self._pretilt = next((p for p in pretilts if may_lie_flat(p, angles)), None)
+
+    def trial(self, rotation: float, stretching: bool = False) -> Trial:
+        """Return the best outline about this axis. `stretching` correlates a slab's views anew."""
+        angles = self.coarse.angles
+        pose = least_shifts(Pose(self._shifts, rotation), angles)
+        if in_vacuum := centred(self.coarse, pose, axis_too=True):
+            return Trial.of(self.coarse, in_vacuum, Outline(DISC, isolated=True))
+        disc = Trial.of(self.coarse, pose, Outline(DISC))
+        if self._pretilt is None:
+            return disc
+        slab = Outline(SLAB, self._pretilt)
+        pose = Pose(self._shifts, rotation)
+        if stretching:
+            pose = follow(self.middle, pose, slab.widths(angles))
+        pose = least_shifts(pose, angles, slab.pretilt)
+        return min(disc, Trial.of(self.coarse, pose, slab), key=lambda trial: trial.misfit)
+
+    def axis(self, guess: float | None, reach: float = 90) -> Axis:
+        """Keep the guess, unless a direction within `reach` of it clearly predicts better.
+
+        With no guess, take the vertical, or the horizontal if only that has vacuum on both sides.
+        """
+        rows, columns = self.coarse.copies.shape
+        if not self.coarse.copies.show_slant:  # These are a few sinograms.
+            return Axis(
+                90.0 * (columns < NARROWEST <= rows) if guess is None else guess, True, False
+            )
+        step = STEP if max(rows, columns) < OBLONG * min(rows, columns) else 90
+        trials = {turn: self.trial((guess or 0) + turn) for turn in range(-90, 90, step)}
+
+        def is_needle(turn: int) -> bool:
+            return trials[turn].outline.isolated and not trials[turn % 180 - 90].outline.isolated
+
+        first = -90 if guess is None and is_needle(-90) else 0
+        best = min((turn for turn in trials if abs(turn) <= reach), key=lambda t: trials[t].misfit)
+        if not trials[best].beats(trials[first]):
+            best = first
+        shown = trials[best].beats(trials[best % 180 - 90])
+        return Axis((guess or 0) + best, shown, is_needle(best))
+
+    def slant(self, rotation: float, rival: float) -> float:
+        """Refine the axis' angle alone. Return the `rival` angle, unless that is clearly worse."""
+        if not self.coarse.copies.show_slant:
+            return rival
+        first = self.trial(rotation, stretching=True)
+        pose, outline, turns = first.pose, first.outline, Secant()
+        for _ in range(MOST_STEPS):
+            turn = turns.step(Match(self.coarse, pose, outline).turn()[0])
+            pose = pose.turned(turn)
+            if abs(turn) < SETTLED:
+                break
+        other = first if rival == rotation else self.trial(rival, stretching=True)
+        return pose.rotation if Trial.of(self.coarse, pose, outline).beats(other) else rival
+
+    def jitter(self, rotation: float) -> float:
+        """Return the deviation of the quick shifts across the axis, if noise does not explain them.
+
+        Slow ones are left out, as cross-correlation drifts.
+        """
+        first, angles = self.trial(rotation, stretching=True), self.coarse.angles
+        across = first.pose.upright_shifts[:, 1]
+        slow = np.hstack([free_moves(k * angles) for k in range(2 + len(angles) // 12)])
+        jitter = across - explained(across, slow)
+        grid = first.outline.grid(self.coarse, first.pose)
+        steady = grid.views(self.coarse, first.pose.moved(np.outer(jitter, [0, -1])))
+        gain = first.evidence - Prediction(steady, angles, first.outline).evidence
+        return float(jitter.std()) if gain > PRICE * len(angles) else 0.0
+
+
+def least_shifts(pose: Pose, angles: np.ndarray, pretilt: float | None = None) -> Pose:
+    """Move the specimen so that the images are shifted least. A slab keeps its height."""
+    along, across = pose.upright_shifts.T
+    moves = free_moves(angles - (pretilt or 0))
+    amounts = np.linalg.lstsq(moves, across, rcond=None)[0] * [1, pretilt is None]
+    return pose.moved(-np.column_stack([np.full(len(angles), along.mean()), moves @ amounts]))
+
+
+def centred(level: Level, pose: Pose, axis_too: bool = False) -> Pose | None:
+    """Put the centre of mass on the axis, if the specimen has vacuum on both sides.
+
+    That centre traces a sinusoid about the axis, and so can place the `axis_too`.
+    """
+    ones = np.ones(len(level.angles))
+    grid = Grid(level, pose, ones, whole_width=True)
+    profiles = level.sample(pose, grid).mean(axis=1, dtype=float)
+    profiles -= np.median(border(profiles), axis=(1, 2))[:, None]
+    masses = profiles.sum(axis=1)
+    if (abs(masses) <= ONE_SIGN * abs(profiles).sum(axis=1)).mean() > 0.1 or not in_vacuum(
+        profiles
+    ):
+        return None
+    usable = abs(masses) > abs(np.median(masses)) / 2
+    centres = (profiles * grid.across).sum(axis=1)[usable] / masses[usable]
+    basis = np.column_stack([free_moves(level.angles), ones * axis_too])
+    return pose.moved(
+        np.outer(basis @ np.linalg.lstsq(basis[usable], centres, rcond=None)[0], [0, 1])
+    )
+
+
+def wrapped(angle: float) -> float:
+    """Return the angle of the same line, from -90 up to 90."""
+    return float((angle + 90) % 180 - 90)
