@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._matching import refine
-from ._prediction import PRICE, Outline, Prediction
+from ._prediction import Outline, Prediction
 from ._start import COARSE, MIDDLE, Start, Trial, centred, least_shifts
 from ._views import FEWEST_VIEWS, Copies, Level, Pose, free_moves, round_the_arc
 
@@ -131,24 +131,23 @@ def _judged(
     """
     angles, grid = level.angles, outline.grid(level, pose)
 
-    def predict(trial: Pose) -> tuple[float, float]:
-        prediction = Prediction(grid.views(level, trial), angles, outline)
-        return prediction.evidence, float(np.sqrt(prediction.misfits().mean()))
+    def predict(trial: Pose) -> Prediction:
+        return Prediction(grid.views(level, trial), angles, outline)
 
-    price, kept = PRICE * len(angles), pose.rotation != unaligned
-    evidence, after = predict(pose)
-    jitter = least_shifts(pose, angles).upright_shifts
+    best, kept = predict(pose), pose.rotation != unaligned
+    chance, jitter = best.chance(), least_shifts(pose, angles).upright_shifts
     for direction in np.eye(2):
         simpler = pose.moved(-jitter * direction)
-        without, misfit = predict(simpler)
-        if evidence - without > price:
+        without = predict(simpler)
+        if best.evidence - without.evidence > chance:
             kept = True
         else:
-            pose, evidence, after = simpler, without, misfit
+            pose, best = simpler, without
 
     unmoved = Pose(np.zeros_like(pose.shifts), unaligned)
-    without, before = predict(unmoved)
-    if not kept and evidence - without <= price:
+    none = predict(unmoved)
+    before, after = (float(np.sqrt(each.misfits().mean())) for each in (none, best))
+    if not kept and best.evidence - none.evidence <= chance:
         return unmoved, (before, before)
     # Where a disc lies is free, so it is put where it shows best.
     if outline.isolated:

@@ -99,8 +99,7 @@ class Match:
         since it could only say which way the specimen's own features lean.
         """
         ones = np.ones(len(self._angles))
-        sideways = ones - explained(ones, free_moves(self._angles))
-        lengthways = ones
+        sideways, lengthways = ones - explained(ones, free_moves(self._angles)), ones
         if self._outline.pretilt is not None:
             lengthways = ones - explained(ones, 1 / self._outline.widths(self._angles)[:, None])
         z = np.radians(sideways[:, None] * self._grid.along).astype(np.float32)[:, :, None]

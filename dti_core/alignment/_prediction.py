@@ -18,7 +18,8 @@ from ._views import Grid, Level, Pose
 BAND = 2 / 3  # of the frequencies are used: interpolation distorts the highest
 NOISE_RATIOS = np.logspace(-2, 3, 16)  # the noise's variance over the specimen's
 SOFTENING = 4  # the misfit fades out at 1 / SOFTENING of the highest frequency, where noise rules
-PRICE = 8  # of fitting one shift, in evidence: one that only matches noise gains less
+# What a shift gains from noise: by the search among all its places, and by its fit at one of them.
+SEARCH_GAIN, FIT_GAIN = 7, 1.5  # the second is three times its mean
 FLAT = 0.05  # a slab's thickness over its width
 
 
@@ -113,6 +114,19 @@ class Prediction:
             part = spectra[:, :, octave]
             total += np.sum(part @ part.mT * ((self.modes * weights[:, None]) @ self.modes.mT), 0)
         return total
+
+    def chance(self) -> float:
+        """Return the evidence that a shift for each view may gain by matching only noise.
+
+        Counts are noisy only where there is specimen, and there their noise gains more.
+        """
+        errors, precision = self.errors()
+        noise, detail = (
+            self.untransform(np.sqrt(precision) * part).astype(float) ** 2
+            for part in (errors, self.spectra - errors)
+        )
+        uneven = np.mean(noise * detail) / (noise.mean() * detail.mean() + 1e-30)
+        return len(noise) * (SEARCH_GAIN + FIT_GAIN * float(uneven))
 
     def misfits(self) -> np.ndarray:
         """Return each view's squared error, over the squared size of a view.

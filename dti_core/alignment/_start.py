@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._estimates.vacuum import border, in_vacuum
-from ._matching import MOST_STEPS, Match, Secant
+from ._matching import MOST_STEPS, Match, Secant, refine
 from ._neighbours import follow
-from ._prediction import PRICE, Outline, Prediction
+from ._prediction import Outline, Prediction
 from ._slab import fit_slab, may_lie_flat
 from ._views import NARROWEST, Copies, Grid, Level, Pose, explained, free_moves
 
@@ -29,14 +29,12 @@ class Trial:
     pose: Pose
     outline: Outline
     misfits: np.ndarray
-    evidence: float
 
     @classmethod
     def of(cls, level: Level, pose: Pose, outline: Outline) -> "Trial":
         """Predict each view from the others."""
         views = outline.grid(level, pose).views(level, pose)
-        prediction = Prediction(views, level.angles, outline)
-        return cls(pose, outline, prediction.misfits(), prediction.evidence)
+        return cls(pose, outline, Prediction(views, level.angles, outline).misfits())
 
     @property
     def misfit(self) -> float:
@@ -124,7 +122,9 @@ class Start:
             if abs(turn) < SETTLED:
                 break
         other = first if rival == rotation else self.trial(rival, stretching=True)
-        return pose.rotation if Trial.of(self.coarse, pose, outline).beats(other) else rival
+        if not Trial.of(self.coarse, pose, outline).beats(other):
+            return rival
+        return refine(self.middle, pose, outline, turning=True, tilting=False)[0].rotation
 
     def jitter(self, rotation: float) -> float:
         """Return the deviation of the quick shifts across the axis, if noise does not explain them.
@@ -136,9 +136,11 @@ class Start:
         slow = np.hstack([free_moves(k * angles) for k in range(2 + len(angles) // 12)])
         jitter = across - explained(across, slow)
         grid = first.outline.grid(self.coarse, first.pose)
-        steady = grid.views(self.coarse, first.pose.moved(np.outer(jitter, [0, -1])))
-        gain = first.evidence - Prediction(steady, angles, first.outline).evidence
-        return float(jitter.std()) if gain > PRICE * len(angles) else 0.0
+        followed, steady = (
+            Prediction(grid.views(self.coarse, pose), angles, first.outline)
+            for pose in (first.pose, first.pose.moved(np.outer(jitter, [0, -1])))
+        )
+        return float(jitter.std()) if followed.evidence - steady.evidence > followed.chance() else 0
 
 
 def least_shifts(pose: Pose, angles: np.ndarray, pretilt: float | None = None) -> Pose:

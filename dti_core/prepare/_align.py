@@ -43,10 +43,11 @@ def found_alignment(series: TiltSeries, options: Options, plan: Plan) -> tuple[P
             "noisy, take the alignment of a brighter series (--alignment).",
         )
     elif not (found.slant_shown or stated):
+        direction = "horizontal" if plan.horizontal else "vertical"
         warn(
             "slant",
             f"The data do not fix the tilt axis' slant: assuming {rotation:.1f} degrees from the "
-            f"{'horizontal' if plan.horizontal else 'vertical'} direction (--rotation, --tilt-axis).",
+            f"{direction} direction (--rotation, --tilt-axis).",
         )
     plan = replace(
         plan,

@@ -6,7 +6,7 @@ STEEP = np.arange(-60.0, 61, 4)
 
 
 def blobs(points, angles, shape, shifts=None, rotation=0.0):
-    """Project blobs (x, y, z, deviation, height). The axis points along (cos, sin) of `rotation`."""
+    """Project blobs (x, y, z, deviation, height). `rotation` is the axis' angle."""
     x, y, z, deviation, height = np.transpose(points)
     shifts = np.zeros((len(angles), 2)) if shifts is None else shifts
     cos, sin = np.cos(np.radians(rotation)), np.sin(np.radians(rotation))
@@ -55,7 +55,7 @@ def axis_of(prepared):
 
 
 def errors(prepared, planted, rotation=0.0, angles=STEEP):
-    """Return the error of the axis, and that of the shifts which no move of the specimen explains."""
+    """Return the error of the axis, and of the shifts less any move of the specimen."""
     angle, shifts = axis_of(prepared)
     cos, sin = np.cos(np.radians(rotation)), np.sin(np.radians(rotation))
     along, across = np.array([[cos, sin], [-sin, cos]]) @ (shifts - planted).T
