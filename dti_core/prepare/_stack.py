@@ -51,7 +51,8 @@ def align_series(
     """
     stack = Path(output)
     paths = [stack, stack.with_suffix(".xf"), stack.with_suffix(".tlt")]
-    chosen = Options(**{"align": options.get("alignment") is None} | options)
+    options.setdefault("align", options.get("alignment") is None)
+    chosen = Options(**options)
     if stack.suffix.lower() not in SUFFIXES:
         raise ValueError(f"An aligned stack is an MRC file: end {stack} in {', '.join(SUFFIXES)}.")
     if not stack.parent.is_dir():
