@@ -13,6 +13,7 @@ from skimage.transform import iradon
 
 import dti_core as dti
 from dti_core.cli import main
+from tests.volume.common import TILTS, balls
 
 
 def command(*words):
@@ -127,6 +128,27 @@ def test_an_error_is_one_line_and_leaves_nothing(needle, capsys, monkeypatch, wo
     assert command(*words.split(), "-q") == 1
     assert re.fullmatch(f"dti: error: .*{cause}.*\n", capsys.readouterr().err)
     assert not list(Path().glob("a.*"))
+
+
+def test_align_writes_a_stack_and_an_alignment_that_give_the_same_volume(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shifts = np.random.default_rng(0).uniform(-2, 2, len(TILTS))
+    np.save("raw.npy", balls(across=shifts))
+    np.savetxt("raw.tlt", TILTS)
+    assert main(["align", "raw.npy", "-o", "a.ali", "--pretilt", "5", "-q"]) == 0
+    np.testing.assert_allclose(np.loadtxt("a.tlt"), TILTS - 5)
+    usual = ["--method", "fbp", "--slices", "20:21", "--workers", "1", "-q"]
+    assert command("a.ali", "-o", "b.mrc", *usual) == 0
+    assert command("raw.npy", "-o", "c.mrc", "--alignment", "a.xf", "--pretilt", 5, *usual) == 0
+    assert command("raw.npy", "-o", "d.mrc", "--pretilt", 5, *usual) == 0
+    stack, applied, raw = (mrcfile.read(f"{name}.mrc") for name in "bcd")
+    assert np.linalg.norm(stack - applied) < 0.1 * np.linalg.norm(stack - raw)
+
+
+@pytest.mark.parametrize("words", ["-o needle.ali", "-o b.mrc --alignment b.xf"])
+def test_align_replaces_none_of_its_inputs(needle, capsys, words):
+    assert main(["align", "needle.tif", *words.split(), "--overwrite"]) == 1
+    assert "would replace its own input" in capsys.readouterr().err
 
 
 def test_the_reference_page_lists_every_option(capsys):

@@ -15,7 +15,7 @@ def doubt_plan(series: TiltSeries, plan: Plan, output: Path) -> None:
     _doubt_hand(series, plan, output)
     if plan.center_source == "assumed":
         _doubt_center(series, plan)
-    if plan.center_source != "aligned" and not any(map(any, plan.shifts)):
+    if not plan.is_aligned:
         _doubt_shifts(series)
 
 
@@ -29,7 +29,7 @@ def _doubt_hand(series: TiltSeries, plan: Plan, output: Path) -> None:
                 "The record gives the volume that an earlier release made, which in this format is "
                 "the specimen's mirror image. For the true hand, give --like in place of --record.",
             )
-    elif reason := _frame.doubt(series, plan.horizontal, plan.rotation):
+    elif not plan.matrices and (reason := _frame.doubt(series, plan.horizontal, plan.rotation)):
         warn(
             "hand",
             f"{reason}, so the volume's handedness is in doubt. The axis is taken to point "

@@ -54,6 +54,7 @@ class Job:
     cores: int
     scheduler: str | None
     progress: bool
+    measured: Plan | None = None  # by a trial on the same images, and then not again
 
     def lay_out(self) -> tuple[Plan, list[int]]:
         """Find the outline of the preparation and the volume's shape, and check the limits."""
@@ -62,7 +63,7 @@ class Job:
             kept, width = _measure.extent(outline, self.stored.preparation["slices"])
             shape = [len(kept), *self.stored.shape[1:]]
         else:
-            outline = _measure.outline(self.series, self.request.preparing)
+            outline = self.measured or _measure.outline(self.series, self.request.preparing)
             kept, width = _measure.extent(outline, self.request.preparing.slices)
             shape = [len(kept), *self.request.slice_shape(width)]
         _limits.check_size(shape, width, self.request.margin)
@@ -121,6 +122,9 @@ class Job:
 
         if known := unfinished or self.stored:
             plan = Plan(**known.preparation)
+        elif self.measured:
+            kept, _ = _measure.extent(self.measured, self.request.preparing.slices)
+            plan = replace(self.measured, slices=[kept.start, kept.stop])
         else:
             plan = _measure.measure(self.series, self.request.preparing, outline)
         self._say(plan.summary())

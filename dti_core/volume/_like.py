@@ -1,5 +1,6 @@
 """Make a volume like an earlier one: with its options, and the weights that it chose."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from .._warnings import collected_warnings, warn
 from ..files import TiltSeries
 from ..files.series import PathLike, open_series
+from ..prepare import Options
+from ..prepare._plan import Plan
 from ..reconstruction import options_of, reconstruct
 from ..reconstruction._stack.slices import is_blank
 from ._record import Record, Source
@@ -19,13 +22,21 @@ _IN_VOXELS = ("size", "thickness", "margin")
 _OTHER_SCALE = 3  # times the record's, or its inverse
 
 
-def is_same_series(record: Record, series: TiltSeries | PathLike, **fields: Any) -> bool:
+def is_same_series(record: Record, series: TiltSeries | PathLike, **frames: Any) -> bool:
     """Say whether these are the images, flat and dark of the record."""
     try:
-        with collected_warnings(), open_series(series, **fields, **record.input.opening) as opened:
+        with collected_warnings(), open_series(series, **frames, **record.input.opening) as opened:
             return Source.of(opened, None).sha256 == record.input.sha256
     except ValueError:  # They do not suit its angles. Any other fault will be met again.
         return False
+
+
+def preparation(record: Record, given: dict[str, Any]) -> Plan | None:
+    """Return the record's plan for the same images, unless a new one could differ."""
+    preparing = {field.name for field in fields(Options)} - {"slices"}
+    if given.keys() & preparing or record.preparation.get("mirrored") is None:  # an older record
+        return None
+    return Plan(**record.preparation)
 
 
 def carried(

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..files._formats import split
 from ._formats import format_of, row_order
 from ._limits import BYTES_PER_VOXEL
 from ._lock import locked
@@ -190,6 +191,18 @@ class Output:
         work = [self._journal, self._notes, self._volume, self._new_preview, self._new_record]
         for path in [self._job, *work, self._new_uncertainty]:
             path.unlink(missing_ok=True)
+
+
+def protect_inputs(output: Path, *inputs: object) -> None:
+    """Refuse an output that is one of the inputs, or that would be read as one of its images."""
+    is_tiff = output.suffix.lower() in (".tif", ".tiff")
+    for path in inputs:
+        if not isinstance(path, str | os.PathLike):
+            continue
+        if split(Path(path))[0].resolve() == output.resolve():
+            raise ValueError(f"The output {output} would replace its own input: give another name.")
+        if is_tiff and Path(path).resolve() == output.parent.resolve():
+            raise ValueError(f"The output would lie among the images in {path}: put it elsewhere.")
 
 
 def _flush(path: Path) -> None:

@@ -17,7 +17,7 @@ from . import _like, _limits, _request, _resolution
 from ._doubts import doubt_plan
 from ._forecast import forecast
 from ._job import Job
-from ._output import Output
+from ._output import Output, protect_inputs
 from ._record import Record, plain
 from ._request import Request
 from ._spool import Spool
@@ -91,14 +91,16 @@ def reconstruct_volume(
     cores = threads.cores() if workers is None else _checks.count("workers", workers)
     _check_paths(series, output=output, record=record, like=like)
     opening: dict[str, Any] = {"flat": flat, "dark": dark}
+    measured = None
     if like is not None:
         if record is not None:
             raise ValueError("Give a record to reproduce, or one to be like, but not both.")
         trial = Record.read(Path(like))
         same_series = _like.is_same_series(trial, series, **opening)
-        method, options = _like.carried(trial, method, options, same_series)
         if same_series and angles is None:
+            measured = _like.preparation(trial, options)
             angles, opening["angle_source"] = trial.input.angles, trial.input.angle_source
+        method, options = _like.carried(trial, method, options, same_series)
         if same_series and pixel_size is None:
             pixel_size = trial.input.pixel_size
     request = _request.parse(method, options)
@@ -117,11 +119,11 @@ def reconstruct_volume(
         opening |= stored.input.opening
     target = Output(Path(output), overwrite, request.uncertainty)
     for path in target.volumes.values():
-        _protect_inputs(path, series, flat, dark)
+        protect_inputs(path, series, flat, dark)
     file = None if isinstance(series, TiltSeries) else split(Path(series))[0].name
 
     with target.claimed(), open_series(series, **opening) as opened:
-        job = Job(opened, request, stored, target, cores, scheduler, progress)
+        job = Job(opened, request, stored, target, cores, scheduler, progress, measured)
         outline, shape = job.lay_out()
         if progress and not scheduler:
             _foretell(job, shape, outline.shape[1])
@@ -172,15 +174,3 @@ def _check_paths(series: object, **paths: object) -> None:
     for name, path in paths.items():
         if not isinstance(path, str | os.PathLike) and (path is not None or name == "output"):
             raise TypeError(f"{name} must be the path of a file, not {type(path).__name__}.")
-
-
-def _protect_inputs(output: Path, *inputs: object) -> None:
-    """Refuse an output that is one of the inputs, or that would be read as one of its images."""
-    is_tiff = output.suffix.lower() != ".mrc"
-    for path in inputs:
-        if not isinstance(path, str | os.PathLike):
-            continue
-        if split(Path(path))[0].resolve() == output.resolve():
-            raise ValueError(f"The output would replace its own input, {path}.")
-        if is_tiff and Path(path).resolve() == output.parent.resolve():
-            raise ValueError(f"The output would lie among the images in {path}: put it elsewhere.")

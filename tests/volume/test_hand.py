@@ -14,6 +14,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import dti_core as dti
+from dti_core.cli import main
 from tests.files.common import write_hdf5, write_nxtomo, write_ome
 
 pytestmark = pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
@@ -203,6 +204,16 @@ def test_a_hand_in_doubt_is_warned_of(tmp_path, axis, titles, options):
     source = mrc(tmp_path, titles=[f"Tilt axis angle = {axis}", *titles])
     with pytest.warns(dti.DataWarning, match="handedness is in doubt"):
         made(source, tmp_path / "v.mrc", **options)
+
+
+@pytest.mark.parametrize(("write", "axis"), [(mrc, -96), (tiff, 175)])
+def test_an_alignment_that_goes_out_and_comes_in(tmp_path, write, axis):
+    source = with_mdoc(write(tmp_path, axis), axis)
+    assert main(["align", str(source), "-o", str(tmp_path / "b.ali"), "--no-clean", "-q"]) == 0
+    source.with_suffix(".mdoc").unlink()
+    assert hand(made(tmp_path / "b.ali", tmp_path / "c.mrc")) == 1
+    assert hand(made(source, tmp_path / "d.tif", alignment=tmp_path / "b.xf")) == 1
+    assert hand(made(source, tmp_path / "e.mrc", alignment=tmp_path / "d.tif.json")) == 1
 
 
 def test_an_older_record_keeps_its_mirror_image_and_says_how_to_undo_it(tmp_path):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dti_core as dti
+from dti_core._warnings import collected_warnings
 from dti_core.cli import main
 from tests.volume.common import ANGLES, cone, run
 
@@ -87,3 +88,14 @@ def test_it_resumes_and_its_own_record_stands_alone(tmp_path, writes):
     record = tmp_path / "whole.mrc.json"
     dti.reconstruct_volume(cone(), tmp_path / "b.mrc", record=record, workers=1, progress=False)
     assert (tmp_path / "b.mrc").read_bytes() == (tmp_path / "whole.mrc").read_bytes()
+
+
+def test_the_same_images_are_not_aligned_twice(tmp_path):
+    (tmp_path / "a.xf").write_text("1 0 0 1 0.5 0\n" * len(ANGLES))
+    with collected_warnings():
+        options = {"alignment": tmp_path / "a.xf", "slices": (3, 4)}
+        trial = run(cone(), tmp_path / "trial.mrc", "fbp", **options)
+        (tmp_path / "a.xf").unlink()
+        assert like(cone(), tmp_path)["preparation"] == trial["preparation"] | {"slices": [0, 6]}
+    with pytest.raises(FileNotFoundError):
+        like(cone(), tmp_path, "binned.mrc", bin=2)
