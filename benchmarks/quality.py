@@ -17,8 +17,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import quality_cases as cases
+import quality_doubt as doubt
 import quality_measured as measured
 import quality_scores as scores
+import quality_volumes as volumes
 from quality_cases import Case
 from quality_tables import gains, write_tables
 
@@ -31,6 +33,7 @@ PAGE = REFERENCE / "quality.md"
 DEVELOPMENT_SCORES = ROOT / "_build" / "quality-development.json"
 
 AWKWARD_SEEDS = range(2000, 2064)  # none was used in development
+DOUBT_SEEDS = range(4000, 4036)  # nor was any of these
 DEVELOPMENT_SEEDS = range(1000, 1064)
 DIGITS = 3
 
@@ -82,6 +85,10 @@ PARTS = {
     "paper": Part(scores.against_truth, papers),
     "awkward": Part(without_joint, lambda: map(cases.awkward, AWKWARD_SEEDS)),
     "rivals": Part(scores.of_rivals, held_out),
+    "doubt": Part(doubt.score, lambda: map(doubt.case, DOUBT_SEEDS)),
+    "solids": Part(volumes.against_truth, partial(volumes.phantoms, volumes.HELD_OUT)),
+    "wire": Part(volumes.against_truth, volumes.wire, needs_data=True),
+    "electron-volumes": Part(volumes.on_withheld_tilts, volumes.electron, needs_data=True),
 }
 
 other_arcs = partial(measured.full_range, starts=measured.DEVELOPMENT_STARTS)

@@ -89,11 +89,8 @@ def _tooth(folder: Path) -> tuple[np.ndarray, np.ndarray]:
 def electron(folder: Path | None, places: Sequence[float] = PLACES) -> Iterator[TiltCase]:
     """A few slices of each series. The needle ships with the library, and needs no folder."""
     for name in ("needle", *ELECTRON) if folder else ("needle",):
-        stack, angles = _series(folder, name)
-        for arc in ARCS:
-            if arc > np.ptp(angles) - LEAST_WITHHELD:
-                continue
-            used = abs(angles - angles.mean()) <= arc / 2
+        stack, angles = series(folder, name)
+        for arc, used in middle_arcs(angles):
             for place in places:
                 number = int(place * stack.shape[1])
                 views = stack[:, number]
@@ -101,7 +98,14 @@ def electron(folder: Path | None, places: Sequence[float] = PLACES) -> Iterator[
                 yield TiltCase(f"{name}, {arc}, {number}", *parts, nonnegative=name != "vesicle")
 
 
-def _series(folder: Path | None, name: str) -> tuple[np.ndarray, np.ndarray]:
+def middle_arcs(angles: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each arc that leaves enough tilts to withhold, and the tilts within it."""
+    for arc in ARCS:
+        if arc <= np.ptp(angles) - LEAST_WITHHELD:
+            yield arc, abs(angles - angles.mean()) <= arc / 2
+
+
+def series(folder: Path | None, name: str) -> tuple[np.ndarray, np.ndarray]:
     if folder is None or name == "needle":
         series = dti.datasets.needle()
         stack = np.stack([series.sinogram(i) for i in range(len(series.columns))], axis=1)

@@ -1,5 +1,6 @@
 """What the quality benchmark measures on one case. Each function returns a row of plain values."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -44,19 +45,29 @@ def at_full_strength(case: Case) -> Row:
 
 
 def on_withheld_tilts(case: TiltCase) -> Row:
-    """Minus the squared error in dB, so that differences are gains as they are for the PSNR."""
-    options: dict[str, Any] = {"nonnegative": case.nonnegative}
-    bins = case.sinogram.shape[1]
-    # The withheld rays cross the margin too, so the image must hold it.
-    probe = dti.reconstruct(case.sinogram, case.angles, "sirt", iterations=1, **options)
-    size = bins + 2 * probe.settings["margin"]
-    R = dti.XRayTransform((size, size), case.withheld_angles, bins)
+    size, score = tilt_score(case)
     row: Row = {}
     for method in METHODS:
-        result = dti.reconstruct(case.sinogram, case.angles, method, size=size, **options)
-        row[method] = -10 * np.log10(np.mean((R.forward(result.image) - case.withheld) ** 2))
+        options: dict[str, Any] = {"size": size, "nonnegative": case.nonnegative}
+        result = dti.reconstruct(case.sinogram, case.angles, method, **options)
+        row[method] = score(result.image)
         row |= _choices(result)
     return row
+
+
+def tilt_score(case: TiltCase) -> tuple[int, Callable[[np.ndarray], float]]:
+    """The size to reconstruct at, and minus the squared error on the withheld tilts, in dB.
+
+    Differences are then gains, as they are for the PSNR.
+    """
+    bins, nonnegative = case.sinogram.shape[-1], case.nonnegative
+    # The withheld rays cross the margin too, so the image must hold it.
+    probe = dti.reconstruct(
+        case.sinogram, case.angles, "sirt", iterations=1, nonnegative=nonnegative
+    )
+    size = bins + 2 * probe.settings["margin"]
+    R = dti.XRayTransform((size, size), case.withheld_angles, bins)
+    return size, lambda image: -10 * np.log10(np.mean((R.forward(image) - case.withheld) ** 2))
 
 
 def of_rivals(case: Case) -> Row:
@@ -117,6 +128,14 @@ def with_planted_features(case: Case) -> Row:
     return row
 
 
+def coverage(method: str, error: np.ndarray, deviation: np.ndarray) -> Row:
+    """The shares of the errors that lie within one deviation, and within two."""
+    return {
+        f"{method} within one": np.mean(error <= deviation),
+        f"{method} covered": np.mean(error <= 2 * deviation),
+    }
+
+
 def _choices(result: dti.Result) -> Row:
     chosen = {key: result.settings[key] for key in result.settings.keys() & {"blend", "share"}}
     if "strength" in result.evidence:
@@ -125,12 +144,12 @@ def _choices(result: dti.Result) -> Row:
 
 
 def _calibration(method: str, truth: np.ndarray, image: np.ndarray, deviation: np.ndarray) -> Row:
-    """Among the object's pixels: how many two deviations cover, and who ranks the errors better."""
+    """Among the object's pixels: the coverage, and who ranks the errors better."""
     inside = truth > OBJECT * truth.max()
     error = abs(image - truth)[inside]
     slope = np.hypot(*np.gradient(image))
     return {
-        f"{method} covered": np.mean(error <= 2 * deviation[inside]),
+        **coverage(method, error, deviation[inside]),
         f"{method} ranked": stats.spearmanr(deviation[inside], error).statistic,
         f"{method} ranked by gradient": stats.spearmanr(slope[inside], error).statistic,
     }

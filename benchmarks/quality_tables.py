@@ -65,19 +65,37 @@ def joint_alone(rows: Rows) -> str:
     return markdown(list(groups), [cells])
 
 
-def uncertainty(rows: Rows) -> str:
+def uncertainty(scans: Rows, held_out: Rows, awkward: Rows, doubt: Rows) -> str:
+    groups = grouped(scans, 0) | {"**all seven scans**": scans}
+    groups |= {"held-out phantoms": held_out, "awkward phantoms": awkward} | grouped(doubt, 0)
     lines = []
-    for name, group in (grouped(rows, 0) | {f"**all {len(rows)}**": rows}).items():
+    for name, group in groups.items():
+        one, two = column(group, "auto within one"), column(group, "auto covered")
+        ranking = ""
+        if "auto ranked" in next(iter(group.values())):
+            ours, gradients = column(group, "auto ranked"), column(group, "auto ranked by gradient")
+            ranking = f"{ours.mean():.2f} ({gradients.mean():.2f})".replace("-", "−")
+        lines.append([name, f"{one.mean():.0%}", f"{two.mean():.0%} ({two.min():.0%})", ranking])
+    return markdown(["cases", "within one", "within two", "ranking"], lines)
+
+
+def volumes(solids: Rows, wire: Rows, electron: Rows) -> str:
+    """Gains on TV, slice by slice, and the couplings that auto chose."""
+    groups: dict[str, Rows] = {}
+    for label, rows in ("phantoms", solids), ("wire", wire):
+        for noise, group in grouped(rows, -1).items():
+            groups[f"{label}, {float(noise):.0%} noise" if float(noise) else label] = group
+    lines = []
+    for name, group in (groups | grouped(electron, 0)).items():
         cells = [name]
-        for method in GUESSING:
-            covered = column(group, f"{method} covered")
-            ours = column(group, f"{method} ranked").mean()
-            gradients = column(group, f"{method} ranked by gradient").mean()
-            cells.append(f"{covered.mean():.0%} ({covered.min():.0%} to {covered.max():.0%})")
-            cells.append(f"{ours:.2f} ({gradients:.2f})".replace("-", "−"))
-        lines.append(cells)
-    headings = [f"{method}: {what}" for method in GUESSING for what in ("covered", "ranking")]
-    return markdown(["cases", *headings], lines)
+        for run in "joined tv", "first network", "auto":
+            cells.append("")
+            if run in next(iter(group.values())):
+                gain = column(group, run) - column(group, "tv")
+                cells[-1] = signed(gain.mean()) + (f" ({signed(gain.min())})" * (len(gain) > 1))
+        couplings = sorted(set(column(group, "auto: coupling")))
+        lines.append([*cells, ", ".join(f"{coupling:g}" for coupling in couplings)])
+    return markdown(["cases", "TV, joined", "auto, apart", "auto", "auto's couplings"], lines)
 
 
 def invention(rows: Rows) -> str:
@@ -104,12 +122,13 @@ def rivals(rows: Rows) -> str:
     return markdown(["rival", "mean gain", "least gain"], lines)
 
 
-TABLES: dict[str, tuple[str, Callable[[Rows], str]]] = {  # the part, and how to lay it out
+TABLES: dict[str, tuple[str, Callable[..., str]]] = {  # the parts, and how to lay it out
     "scans": ("scans", gains),
     "full-strength": ("full-strength", joint_alone),
     "more-arcs": ("more-arcs", joint_alone),
     "electron": ("electron", partial(gains, with_psnr=False)),
-    "uncertainty": ("scans", uncertainty),
+    "uncertainty": ("scans held-out awkward doubt", uncertainty),
+    "volumes": ("solids wire electron-volumes", volumes),
     "invention": ("invention", invention),
     "discs": ("discs", discs),
     "held-out": ("held-out", gains),
@@ -123,10 +142,11 @@ def with_tables(text: str, known: dict[str, Rows]) -> str:
     """The page, with each table for which there are scores written anew."""
 
     def table(match: re.Match[str]) -> str:
-        part, lay_out = TABLES[match[1]]
-        if part not in known:
+        names, lay_out = TABLES[match[1]]
+        if not known.keys() >= set(names.split()):
             return match[0]
-        return f"<!-- table {match[1]} -->\n\n{lay_out(known[part])}\n\n<!-- end -->"
+        parts = [known[name] for name in names.split()]
+        return f"<!-- table {match[1]} -->\n\n{lay_out(*parts)}\n\n<!-- end -->"
 
     return re.sub(r"<!-- table (\S+) -->.*?<!-- end -->", table, text, flags=re.DOTALL)
 

@@ -5,17 +5,29 @@ An object is a function of z = x + iy and of the height h along the axis, both i
 
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import quality_measured as measured
 from quality_cases import ARCS, FINE, Case, project
+from quality_measured import TiltCase
+from quality_scores import Row, tilt_score
 
 import dti_core as dti
 
 SIZE, SLICES = 80, 10
 NOISES = (0.0, 0.05)  # of the stack's peak
 LAYERS = 2  # in each slice, whose views are averaged
+
+_AUTO = {"method": "auto", "uncertainty": False}
+RUNS: dict[str, dict[str, Any]] = {
+    "tv": {"method": "tv", "coupling": 0},
+    "joined tv": {"method": "tv"},
+    "first network": _AUTO | {"coupling": 0, "network": "wedge-1"},
+    "auto": _AUTO,
+}
 
 Solid = Callable[[np.ndarray, float], np.ndarray]
 
@@ -112,3 +124,34 @@ def _with_noise(case: Case) -> Iterator[Case]:
     for level in NOISES:
         noisy = case.sinogram + level * case.sinogram.max() * noise
         yield Case(f"{case.name}, {level}", case.truth, noisy, case.angles)
+
+
+def electron(folder: Path) -> Iterator[TiltCase]:
+    """All 16 slices of the liquid cell and of the vesicle, from their middle 60 and 90 degrees."""
+    for name in measured.ELECTRON:
+        stack, angles = measured.series(folder, name)
+        for arc, used in measured.middle_arcs(angles):
+            parts = stack[used], angles[used], stack[~used], angles[~used]
+            yield TiltCase(f"{name}, {arc}", *parts, nonnegative=name != "vesicle")
+
+
+def against_truth(case: Case) -> Row:
+    """The PSNR of the whole volume."""
+    return _scores(case, partial(dti.metrics.psnr, case.truth), RUNS)
+
+
+def on_withheld_tilts(case: TiltCase) -> Row:
+    """Minus the squared error in dB, as for single slices."""
+    size, score = tilt_score(case)
+    runs = {name: run for name, run in RUNS.items() if name != "first network"}
+    return _scores(case, score, runs, size=size, nonnegative=case.nonnegative)
+
+
+def _scores(case: Case | TiltCase, score: Callable, runs: dict[str, dict], **options: Any) -> Row:
+    row: Row = {}
+    for name, run in runs.items():
+        result = dti.reconstruct(case.sinogram, case.angles, **run, **options)
+        row[name] = score(result.image)
+        if "coupling" not in run:
+            row[f"{name}: coupling"] = result.settings["coupling"]
+    return row
