@@ -12,6 +12,8 @@ from .._solvers.linear import Map
 from ..xray import XRayTransform
 
 _FINEST_STEP = 0.25  # degrees between the views of the completed sinogram
+_NARROWEST_WEDGE = 8  # degrees. A narrower gap is no wedge,
+_WEDGE_IN_SPACINGS = 2  # and nor is one of less than so many usual spacings.
 _NUDGE = 0.01  # keeps a half from being rounded up or down by chance
 
 # A volume's slices, and auto's candidates, ask for the same few transforms again and again.
@@ -51,6 +53,10 @@ class Scan:
     def wedge(self) -> float:
         """The widest gap, in degrees."""
         return float(self.gaps.max())
+
+    @property
+    def has_wedge(self) -> bool:
+        return self.wedge >= max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * self.spacing)
 
     @property
     def arc(self) -> float:

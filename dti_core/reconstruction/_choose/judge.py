@@ -15,8 +15,6 @@ Contest = Callable[[Problem, Problem], dict[str, np.ndarray]]
 CLEAR_LEAD = 2.0  # deviations. A lead within the noise is no lead.
 
 _WITHHELD = 0.08  # of the samples, at each end of the arc
-_NARROWEST_WEDGE = 8  # degrees. A narrower gap is no wedge,
-_WEDGE_IN_SPACINGS = 2  # and nor is one of less than so many usual spacings.
 _FEWEST_VIEWS = 6  # with fewer there is none to spare
 _SMALLEST = 16  # pixels, in fewer of which there is no shape to find
 
@@ -62,10 +60,6 @@ def can_test(scan: Scan) -> bool:
     return views >= _FEWEST_VIEWS and min(max(scan.shape), bins) >= _SMALLEST
 
 
-def has_wedge(scan: Scan) -> bool:
-    return scan.wedge >= max(_NARROWEST_WEDGE, _WEDGE_IN_SPACINGS * scan.spacing)
-
-
 def _to_withhold(scan: Scan) -> np.ndarray:
     """Marks the views on either side of the widest gap.
 
@@ -73,7 +67,7 @@ def _to_withhold(scan: Scan) -> np.ndarray:
     views are then withheld singly, all round.
     """
     order = scan.along_the_arc
-    if not has_wedge(scan):
+    if not scan.has_wedge:
         every = round(1 / (2 * _WITHHELD))
         return np.arange(len(order)) % every == every // 2
 

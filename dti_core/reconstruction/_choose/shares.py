@@ -25,7 +25,7 @@ from .._methods.candidates import COARSEST, Candidates, ellipse_fit, ellipses, s
 from .._problem import Problem
 from .._settings import Settings, Shares
 from . import strength
-from .judge import Verdict, can_test, has_wedge, judge
+from .judge import Verdict, can_test, judge
 
 
 class _Belief(NamedTuple):
@@ -173,7 +173,7 @@ def _limited(shares: Shares, problem: Problem) -> Shares:
     limits: Shares = {}
     if problem.summary.noise > _HEAVY_NOISE * problem.summary.peak:
         limits |= _MOST_IN_HEAVY_NOISE
-    if not has_wedge(problem.scan):
+    if not problem.scan.has_wedge:
         limits |= _MOST_WITHOUT_A_WEDGE
     limited = {name: min(share, limits.get(name, 1)) for name, share in shares.items()}
     if excess := sum(shares.values()) - sum(limited.values()):

@@ -7,7 +7,7 @@ Here c is the coupling, and ``within`` is 1 - c / 2, since the neighbours take o
 smoothing. The solver knows only images, so it is given the slices as one tall image.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -69,6 +69,12 @@ class _Stacked:
         rows, columns = scans[0].shape
         self.shape = len(scans) * rows, columns
         self.sinogram_shape = int(self._ends[-1]), scans[0].data.shape[1]
+
+    @property
+    def cache_key(self) -> Hashable:
+        """Blocks of the same geometry share their estimates of norms."""
+        keys = tuple(getattr(R, "cache_key", None) for R in self._transforms)
+        return None if None in keys else keys
 
     @property
     def scale(self) -> float:

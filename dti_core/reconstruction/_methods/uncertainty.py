@@ -1,20 +1,25 @@
 """How far each pixel of a blend may be from the truth.
 
-Five doubts add in squares. Their factors were set on the development arcs of the measured scans,
-so that two deviations cover about 95% of the object.
+Five doubts add in squares. Their factors were set on the development cases of the quality
+benchmark, measured and simulated, to make the errors there about as likely as they can be.
 """
 
 import numpy as np
 from scipy import ndimage
 
+from .._learned.frame import Frame
 from .._scan import Scan
 from .candidates import Candidates
 
-_OF_THE_NETWORK = 0.75  # It judges its guess, and the fit to the data mends part of that.
-_OF_THE_DEPARTURE = 0.5  # from TV, which is what the prior has added to the data
-_OF_THE_NOISE = 0.5  # in one view, over the root of their number: about what FBP lets through
-_SEEN_EDGE, _UNSEEN_EDGE = 0.2, 0.5  # pixels, by which an edge may be out of place
+_OF_THE_NETWORK = 0.45  # It judges its guess, and the fit to the data mends part of that.
+_OF_THE_DEPARTURE = 0.7  # from TV, which is what the prior has added to the data
+_OF_THE_NOISE = 0.27  # in one view, over the root of their number
+_SEEN_EDGE, _UNSEEN_EDGE = 0.2, 0.35  # pixels, by which an edge may be out of place
 _BLUR = 0.8  # pixels
+
+_OF_THE_DEPTH = 0.38  # that a crack could have
+_LENS = 0.3, 0.14  # of the grid: its greatest extent along the rays, and its least across them
+_FAINTEST_LENS, _CLEAR_LENS = 0.04, 0.1  # of the image's range
 
 
 def deviation(image: np.ndarray, offered: Candidates) -> np.ndarray:
@@ -26,8 +31,8 @@ def deviation(image: np.ndarray, offered: Candidates) -> np.ndarray:
         departure = ndimage.gaussian_filter(abs(image - offered.image("tv")), _BLUR)
         doubts += [
             _OF_THE_NETWORK * offered.learned.deviation,
-            image - offered.learned.image,
             _OF_THE_DEPARTURE * departure,
+            _OF_THE_DEPTH * _possible_crack(image, problem.scan),
         ]
     total = np.sqrt(sum(doubt**2 for doubt in doubts))
     return total if problem.support is None else total * problem.support
@@ -41,3 +46,20 @@ def _misplacement(image: np.ndarray, scan: Scan) -> np.ndarray:
     from_the_wedge = abs((normal - scan.middle_of_the_wedge + 90) % 180 - 90)
     unseen = ndimage.gaussian_filter(slope * (from_the_wedge < scan.wedge / 2), _BLUR)
     return np.hypot(_SEEN_EDGE * slope, _UNSEEN_EDGE * unseen)
+
+
+def _possible_crack(image: np.ndarray, scan: Scan) -> np.ndarray:
+    """How much lower a pixel could be, if it lies in a faint lens.
+
+    The wedge spreads a thin crack along the rays, into a lens that is only a little darker than the
+    matter on either side. The views cannot tell such a lens from the crack.
+    """
+    if not scan.has_wedge:
+        return np.zeros_like(image)
+    smooth = ndimage.gaussian_filter(image, _BLUR)
+    frame = Frame(scan, np.zeros(image.shape, bool))  # in which the middle rays run up and down
+    along, across = (2 * int(part * min(image.shape) / 2) + 1 for part in _LENS)
+    dips = ndimage.black_tophat(frame.onto(smooth), (along, 1))
+    lenses = frame.back(ndimage.grey_opening(dips, (1, across)))
+    faintest, clear = np.ptp(smooth) * _FAINTEST_LENS, np.ptp(smooth) * _CLEAR_LENS
+    return np.interp(lenses, [faintest, clear], [0, 1]) * (smooth - smooth.min())
