@@ -76,5 +76,5 @@ def test_a_wheel_installs_reconstructs_the_needle_and_takes_your_own_parts(tmp_p
     pip("install", *wheels.glob("*.whl"), "--target", target)
     subprocess.run([sys.executable, "-I", "-c", USE, target], cwd=tmp_path, check=True)
     assert (target / "dti_core" / "data" / "NOTICE.txt").is_file()
-    assert (target / "dti_core" / "data" / "wedge-1.npz").is_file()
+    assert (target / "dti_core" / "data" / "wedge-2.npz").is_file()
     assert (target / "dti_core" / "py.typed").is_file()

@@ -37,6 +37,16 @@ def test_each_scan_is_of_its_scene_and_all_kinds_occur(first):
     assert any(np.isnan(scene.sinogram).any() for scene in scenes)
 
 
+def test_late_scenes_have_neighbours_that_are_like_them():
+    scenes = [dti.training.simulate(number) for number in range(16800, 16812)]
+    likeness = [
+        np.corrcoef(np.nan_to_num([scene.sinogram.ravel(), scene.neighbours[1].ravel()]))[0, 1]
+        for scene in scenes
+        if 1 in scene.neighbours
+    ]
+    assert 0 < len(likeness) < len(scenes) and 0.9 < np.median(likeness) < 1
+
+
 def test_an_example_asks_for_the_correction_that_gives_the_truth():
     truth = dti.training.simulate(2).truth.ravel()
     for example in _examples.examples(2, 0, lambda pictures, _: 0 * pictures[0], most=2):
@@ -52,7 +62,7 @@ def test_without_pytorch_the_command_names_the_extra(tmp_path):
 
 @pytest.mark.skipif(not HAS_TORCH, reason="needs the extra 'train'")
 def test_a_run_that_was_killed_ends_with_the_same_weights(tmp_path):
-    tiny = ["--rounds", "2", "--refining", "2", "--scenes", "2", "--steps", "1"]
+    tiny = ["--rounds", "2", "--refining", "1", "--joining", "1", "--scenes", "2", "--steps", "1"]
     subprocess.run([*COMMAND, tmp_path / "whole", *tiny], check=True)
     with subprocess.Popen([*COMMAND, tmp_path / "cut", *tiny], stdout=subprocess.PIPE) as process:
         assert process.stdout.readline().startswith(b"round 1")

@@ -244,6 +244,9 @@ def _implied_by_weights(
         if name in DEFAULTS[method] and name not in options
     }
 
+    if options.keys() & {"share", "blend"} and "network" not in options:
+        implied["network"] = "wedge-1"
+
     # Off the direct path, a run that is not convex or that is cut short would end elsewhere.
     fix_the_path = {
         "tv": {"iterations", "tolerance"},

@@ -9,9 +9,9 @@ from pathlib import Path
 def main() -> None:
     parser = argparse.ArgumentParser("python -m dti_core.training", description=__doc__)
     add = parser.add_argument
-    add("folder", type=Path, help="for the work so far and the weights; it grows to 3 GB")
+    add("folder", type=Path, help="for the work so far and the weights; it grows to 4 GB")
     add("--seed", type=int, help="of the scenes and of the first weights")
-    add("--rounds", type=int, help="each takes a minute or two")
+    add("--rounds", type=int, help="each takes a few minutes")
     add("--refining", type=int, help="more rounds after those, which ask for smaller errors")
     add("--joining", type=int, help="more rounds after those, on slices with their neighbours")
     add("--start", metavar="NETWORK", help="do only the joining, from wedge-1 or a file of weights")

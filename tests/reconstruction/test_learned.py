@@ -1,19 +1,23 @@
 """The learned prior and the uncertainty, on closed-form views that the network never saw."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dti_core as dti
 from dti_core._kernels import blas
+from dti_core.reconstruction._choose import judge, shares
 from dti_core.reconstruction._learned import network
 
 N = 56
+SIXTY = np.arange(-60, 61, 4.0)
 ARC = np.arange(-30, 31, 2.0)
-SHIPPED = Path(dti.__file__).parent / "data" / "wedge-1.npz"
+SHIPPED = Path(dti.__file__).parent / "data" / "wedge-2.npz"
 RING = [(1, 2, -1, 19), (-1, 2, -1, 14), (0.6, 6, 2, 4)]  # density, x, y, radius
 
 
@@ -43,9 +47,10 @@ def ring():
     return truth, views, dti.reconstruct(views, ARC, "learned")
 
 
-def test_numpy_gives_what_the_trained_model_gave():
-    with np.load(Path(__file__).parent / "samples" / "wedge-1-outputs.npz") as stored:
-        answer = network.load("wedge-1")(stored["pictures"], stored["numbers"])
+@pytest.mark.parametrize("name", network.SHIPPED)
+def test_numpy_gives_what_the_trained_model_gave(name):
+    with np.load(Path(__file__).parent / "samples" / f"{name}-outputs.npz") as stored:
+        answer = network.load(name)(stored["pictures"], stored["numbers"])
         correction, log_deviation = stored["outputs"]
     assert abs(correction).max() > 0.01
     assert answer.correction == pytest.approx(correction, abs=1e-4)
@@ -55,6 +60,7 @@ def test_numpy_gives_what_the_trained_model_gave():
 def test_the_shipped_weights_are_small_and_never_change():
     assert SHIPPED.stat().st_size < 5e6
     assert network.load("wedge-1").name == "wedge-1@a7e41311d9c6"
+    assert network.load("wedge-2").name == "wedge-2@DIGEST"
 
 
 @pytest.mark.parametrize("middle", [0, 37, 90, 200])
@@ -72,7 +78,7 @@ def test_it_still_fits_the_data(ring):
 def test_the_settings_name_the_weights_and_repeat_the_image(ring):
     _, views, result = ring
     settings = json.loads(json.dumps(result.settings))
-    assert settings["network"].startswith("wedge-1@") and 0.5 < settings["share"] <= 1
+    assert settings["network"].startswith("wedge-2@") and 0.5 < settings["share"] <= 1
     again = dti.reconstruct(views, ARC, **settings)
     assert np.array_equal(again.image, result.image) and not again.evidence
     assert np.array_equal(again.uncertainty, result.uncertainty)
@@ -114,10 +120,38 @@ def test_a_closer_fit_to_clean_views_with_no_wedge_earns_little():
     assert dti.reconstruct(views, angles, "learned").settings["share"] <= 0.15
 
 
-def test_tv_keeps_a_share_in_heavy_noise():
-    truth, views = scan([(1, 2, -1, 19)], noise=0.12)
-    assert dti.reconstruct(views, ARC, "learned").settings["share"] == 0.7
-    assert gain(truth, views) > 0
+def test_it_gains_in_heavy_noise():
+    assert gain(*scan([(1, 2, -1, 19)], noise=0.12)) > 0
+
+
+@pytest.mark.parametrize("radius", [22, 80], ids=["in vacuum", "filling the frame"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_uniform_map_of_one_count_gets_no_clusters(seed, radius):
+    truth, views = scan([(1, 0, 0, radius)], SIXTY, noise=0)
+    counts = np.random.default_rng(seed).poisson(views / views.max()) * views.max()
+    with warnings.catch_warnings(action="ignore", category=dti.DataWarning):
+        image = dti.reconstruct(counts, SIXTY, "learned").image
+    core = ndimage.binary_erosion(truth > 0.5, iterations=4)
+    clusters = (image - ndimage.gaussian_filter(image, 4))[core]
+    assert clusters.std() < 0.1 * image[core].mean()
+
+
+def test_a_lead_within_the_noise_is_no_lead():
+    rng = np.random.default_rng(0)
+
+    def learned_share(error_of_tv):
+        noise, error, other = rng.normal(size=(3, 400))
+        residuals = {"tv": noise + error_of_tv * error, "learned": noise + 0.1 * other}
+        verdict = judge.Verdict([], {k: r / 20 for k, r in residuals.items()}, {}, {}, noise=1)
+        return shares._earned({"tv": 0.3, "learned": 0.7}, verdict)["learned"]
+
+    assert np.mean([learned_share(0.1) for _ in range(200)]) < 0.7 / 5
+    assert min(learned_share(0.7) for _ in range(200)) == pytest.approx(0.7)
+
+
+def test_weights_and_a_share_of_your_own_keep_the_first_network(ring):
+    result = dti.reconstruct(ring[1], ARC, "learned", weight=1e-3, share=0.5)
+    assert result.settings["network"].startswith("wedge-1@")
 
 
 def blas_threads():
@@ -173,6 +207,26 @@ def test_a_sharp_edge_that_no_ray_grazed_is_marked(blend, middle):
     assert unseen.max() > 1.5 * seen.max()
 
 
+@pytest.mark.parametrize("middle", [0, 55])
+def test_a_crack_that_the_wedge_closes_is_marked(middle):
+    fine = (np.arange(4 * N) + 0.5) / 4 - N / 2
+    z = (fine - 1j * fine[:, None]) * np.exp(-1j * np.radians(middle))
+    crack = (abs(z.real) < 11) & (abs(z.imag) < 1)
+    truth, views, angles = dti.experiments.simulate(
+        1.0 * (abs(z) < 22) - crack, SIXTY + middle, noise=0.01
+    )
+    result = dti.reconstruct(views, angles, "learned")
+    radius = abs(z[2::4, 2::4])
+    inside, far_from_it = (truth < 0.3) & (radius < 12), (radius > 15) & (radius < 19)
+    assert np.median(result.image[inside] - 3 * result.uncertainty[inside]) < 0.3
+    assert np.median(result.uncertainty[far_from_it]) < 0.05
+
+
+def test_pure_noise_could_hide_no_bright_pixel():
+    noise = np.random.default_rng(0).normal(size=(len(SIXTY), N))
+    assert dti.reconstruct(noise, SIXTY, "learned").uncertainty.mean() < 0.2
+
+
 def test_only_the_guessing_methods_have_an_uncertainty(ring):
     _, views, result = ring
     assert result.uncertainty.shape == result.image.shape and (result.uncertainty > 0).all()
@@ -224,7 +278,7 @@ def test_a_file_that_holds_no_network_is_refused(write, tmp_path):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"network": "wedge-9"}, FileNotFoundError, "neither 'wedge-1' nor a file"),
+        ({"network": "wedge-9"}, FileNotFoundError, "neither 'wedge-2' nor a file"),
         ({"network": 3}, TypeError, "network must be"),
         ({"share": 1.5}, ValueError, "between 0 and 1"),
         ({"uncertainty": "no"}, TypeError, "True or False"),

@@ -27,7 +27,7 @@ def same(folder, other):
 def test_it_is_that_of_each_slice_and_the_record_names_the_weights(whole):
     folder, record = whole
     assert names(folder) == FILES
-    assert record["settings"]["network"].startswith("wedge-1@")
+    assert record["settings"]["network"].startswith("wedge-2@")
     result = dti.reconstruct(cone(4).data[:, 3], ANGLES, **record["settings"])
     with mrcfile.open(folder / "a.uncertainty.mrc") as file:
         assert file.data[3] == pytest.approx(result.uncertainty, abs=1e-3)

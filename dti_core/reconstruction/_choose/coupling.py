@@ -37,7 +37,7 @@ def choose(settings: Settings) -> tuple[float, dict[str, Any]]:
         verdict = judge(settings.problem, contest)
     errors = {name: math.sqrt(error) for name, error in verdict.on_withheld.items()}
     best = min(errors, key=errors.__getitem__)
-    if verdict.lead(best, "0") > CLEAR_LEAD:
+    if verdict.lead(verdict.residuals[best], verdict.residuals["0"]) > CLEAR_LEAD:
         gain = 20 * math.log10(errors["0"] / errors[best])
         summary = f"Joined the slices by {best}, which predicts them {gain:.2f} dB better."
     else:

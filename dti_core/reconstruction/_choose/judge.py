@@ -27,14 +27,15 @@ class Verdict:
     residuals: dict[str, np.ndarray]  # on the withheld views; their squares sum to the error
     on_withheld: dict[str, float]
     on_seen: dict[str, float]
+    noise: float  # the standard deviation of a withheld sample
 
-    def lead(self, name: str, rival: str) -> float:
-        """How much less error ``name`` has than its rival, in deviations of chance.
+    def lead(self, residual: np.ndarray, rival: np.ndarray) -> float:
+        """How much smaller a residual's error is than its rival's, in standard deviations.
 
-        If the two were equally good, each sample would be as likely to favour one as the other.
+        Both hold the same noise e. It adds ``2 <e, rival - residual>`` to the errors' difference.
         """
-        savings = self.residuals[rival] ** 2 - self.residuals[name] ** 2
-        return float(savings.sum() / (np.linalg.norm(savings) or 1))
+        chance = 2 * self.noise * np.linalg.norm(rival - residual) / np.sqrt(rival.size)
+        return (_error(rival) - _error(residual)) / (float(chance) or 1e-300)
 
 
 def judge(problem: Problem, contest: Contest, factor: int = 1) -> Verdict:
@@ -47,11 +48,15 @@ def judge(problem: Problem, contest: Contest, factor: int = 1) -> Verdict:
         withheld = _pyramid.binned(withheld, factor)
     images = contest(fine, small)
     residuals = {name: _residual(withheld, image) for name, image in images.items()}
+    on_seen = {name: _error(_residual(small.scan, image)) for name, image in images.items()}
+    # Sparse counts and blurred noise look smoother than they are, but no image can fit them.
+    noise = max(withheld.summary(problem.nonnegative).noise, min(on_seen.values()) ** 0.5)
     return Verdict(
         withheld.angles.tolist(),
         residuals,
         on_withheld={name: _error(residual) for name, residual in residuals.items()},
-        on_seen={name: _error(_residual(small.scan, image)) for name, image in images.items()},
+        on_seen=on_seen,
+        noise=noise,
     )
 
 

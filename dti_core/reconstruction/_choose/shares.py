@@ -23,9 +23,10 @@ from ..._kernels import blas
 from .._methods import window
 from .._methods.candidates import COARSEST, Candidates, ellipse_fit, ellipses, sought
 from .._problem import Problem
+from .._scan import Scan
 from .._settings import Settings, Shares
 from . import strength
-from .judge import Verdict, can_test, judge
+from .judge import CLEAR_LEAD, Verdict, can_test, judge
 
 
 class _Belief(NamedTuple):
@@ -44,12 +45,9 @@ _SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
 
 _AS_CLOSE = 1.05  # times another candidate's squared error on the seen views
 
-# In two cases the test favours a prior that then does harm, so its share has a limit. Without a
-# wedge, a withheld view is much like its neighbours, and rewards a closer fit to their errors.
+# Without a wedge, a withheld view is much like its neighbours, and rewards a closer fit to their
+# errors. The test then favours priors that do harm, so their shares have a limit.
 _MOST_WITHOUT_A_WEDGE = {"learned": 0.15, "joint": 0.15}
-# And the network draws false edges in heavy noise, which was rare in its training.
-_MOST_IN_HEAVY_NOISE = {"learned": 0.7}
-_HEAVY_NOISE = 0.07  # of the data's peak
 
 _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 
@@ -135,7 +133,9 @@ def _best_of(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shar
     belief = _belief(problem, verdict.on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
     weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained)
-    return _limited(_rounded(dict(zip(names, weights, strict=True))), problem)
+    best = {"tv": 0.0} | _worthwhile(dict(zip(names, weights, strict=True)))
+    shares = _earned(_limited(best, problem.scan), verdict)
+    return {name: share for name in names if (share := round(float(shares.get(name, 0)), 2))}
 
 
 def best_mixture(residuals: np.ndarray, usual: np.ndarray, pull: float) -> np.ndarray:
@@ -168,24 +168,28 @@ def _belief(problem: Problem, on_seen: dict[str, float]) -> _Belief:
     return _OF_ONE_MATERIAL if is_binary else _IN_VACUUM
 
 
-def _limited(shares: Shares, problem: Problem) -> Shares:
+def _limited(shares: Shares, scan: Scan) -> Shares:
     """What a candidate has above its limit goes to TV."""
-    limits: Shares = {}
-    if problem.summary.noise > _HEAVY_NOISE * problem.summary.peak:
-        limits |= _MOST_IN_HEAVY_NOISE
-    if not problem.scan.has_wedge:
-        limits |= _MOST_WITHOUT_A_WEDGE
-    limited = {name: min(share, limits.get(name, 1)) for name, share in shares.items()}
-    if excess := sum(shares.values()) - sum(limited.values()):
-        limited["tv"] = round(limited.get("tv", 0) + excess, 2)
-    return limited
+    limits = {} if scan.has_wedge else _MOST_WITHOUT_A_WEDGE
+    return _rest_to_tv({name: min(share, limits.get(name, 1)) for name, share in shares.items()})
 
 
-def _rounded(shares: Shares) -> Shares:
-    """Without the small ones, and in whole percent."""
+def _earned(shares: Shares, verdict: Verdict) -> Shares:
+    """TV alone if the mixture leads it by under one deviation, and all of it if clearly."""
+    mixed = np.sum([share * verdict.residuals[name] for name, share in shares.items()], axis=0)
+    trust = np.interp(verdict.lead(mixed, verdict.residuals["tv"]), [1, CLEAR_LEAD], [0, 1])
+    return _rest_to_tv({name: trust * share for name, share in shares.items()})
+
+
+def _rest_to_tv(shares: Shares) -> Shares:
+    return shares | {"tv": shares["tv"] + 1 - sum(shares.values())}
+
+
+def _worthwhile(shares: Shares) -> Shares:
+    """Without the small ones."""
     least = min(_LEAST_SHARE, max(shares.values()))
     kept = {name: share for name, share in shares.items() if share >= least}
-    return {name: round(float(share / sum(kept.values())), 2) for name, share in kept.items()}
+    return {name: share / sum(kept.values()) for name, share in kept.items()}
 
 
 def _summary(shares: Shares, errors: dict[str, float], withheld: int) -> str:

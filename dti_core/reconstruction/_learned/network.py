@@ -17,7 +17,7 @@ import numpy as np
 from ..._kernels.convolve import Layer, convolve
 from .cascade import NUMBERS, OWN_PICTURES, PICTURES
 
-SHIPPED = ("wedge-1",)  # Stored settings name these, so none may ever change or go.
+SHIPPED = ("wedge-1", "wedge-2")  # Stored settings name these, so none may ever change or go.
 LATEST = SHIPPED[-1]
 MULTIPLE = 32  # the network halves its images five times
 LOG_DEVIATION_AT_0 = -3.0  # so that an untrained network expects errors of 5%

@@ -1,7 +1,7 @@
 """How far each pixel of a blend may be from the truth.
 
 Five doubts add in squares. Their factors were set on the development cases of the quality
-benchmark, measured and simulated, to make the errors there about as likely as they can be.
+benchmark, to make the errors there likely, with most weight on the measured ones.
 """
 
 import numpy as np
@@ -11,28 +11,28 @@ from .._learned.frame import Frame
 from .._scan import Scan
 from .candidates import Candidates
 
-_OF_THE_NETWORK = 0.45  # It judges its guess, and the fit to the data mends part of that.
-_OF_THE_DEPARTURE = 0.7  # from TV, which is what the prior has added to the data
-_OF_THE_NOISE = 0.27  # in one view, over the root of their number
-_SEEN_EDGE, _UNSEEN_EDGE = 0.2, 0.35  # pixels, by which an edge may be out of place
+_OF_THE_NETWORK = 0.55  # It judges its guess, and the fit to the data mends part of that.
+_OF_THE_DEPARTURE = 0.55  # from TV, which is what the prior has added to the data
+_OF_THE_RESIDUAL = 0.4  # noise and misalignment in one view, over the root of their number
+_SEEN_EDGE, _UNSEEN_EDGE = 0.15, 0.35  # pixels, by which an edge may be out of place
 _BLUR = 0.8  # pixels
 
-_OF_THE_DEPTH = 0.38  # that a crack could have
+_OF_THE_DEPTH = 0.45  # that a crack could have
 _LENS = 0.3, 0.14  # of the grid: its greatest extent along the rays, and its least across them
 _FAINTEST_LENS, _CLEAR_LENS = 0.04, 0.1  # of the image's range
 
 
 def deviation(image: np.ndarray, offered: Candidates) -> np.ndarray:
     """In the data's units. It is 0 where a support rules matter out."""
-    problem = offered.problem
-    noise = problem.summary.noise / np.sqrt(len(problem.scan.angles))
-    doubts = [_OF_THE_NOISE * noise, _misplacement(image, problem.scan)]
+    problem, scan = offered.problem, offered.problem.scan
+    residual = np.sqrt(2 * scan.misfit(image) / scan.trust.sum())
+    doubts = [_OF_THE_RESIDUAL * residual / np.sqrt(len(scan.angles)), _misplacement(image, scan)]
     if not offered.empty:
         departure = ndimage.gaussian_filter(abs(image - offered.image("tv")), _BLUR)
         doubts += [
             _OF_THE_NETWORK * offered.learned.deviation,
             _OF_THE_DEPARTURE * departure,
-            _OF_THE_DEPTH * _possible_crack(image, problem.scan),
+            _OF_THE_DEPTH * _possible_crack(image, scan),
         ]
     total = np.sqrt(sum(doubt**2 for doubt in doubts))
     return total if problem.support is None else total * problem.support
