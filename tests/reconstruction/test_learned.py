@@ -60,7 +60,7 @@ def test_numpy_gives_what_the_trained_model_gave(name):
 def test_the_shipped_weights_are_small_and_never_change():
     assert SHIPPED.stat().st_size < 5e6
     assert network.load("wedge-1").name == "wedge-1@a7e41311d9c6"
-    assert network.load("wedge-2").name == "wedge-2@DIGEST"
+    assert network.load("wedge-2").name == "wedge-2@0e208c497293"
 
 
 @pytest.mark.parametrize("middle", [0, 37, 90, 200])

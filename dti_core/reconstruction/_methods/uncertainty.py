@@ -12,7 +12,7 @@ from .._scan import Scan
 from .candidates import Candidates
 
 _OF_THE_NETWORK = 0.55  # It judges its guess, and the fit to the data mends part of that.
-_OF_THE_DEPARTURE = 0.55  # from TV, which is what the prior has added to the data
+_OF_THE_DEPARTURE = 0.55  # from TV's image or the network's, which fit the data too
 _OF_THE_RESIDUAL = 0.4  # noise and misalignment in one view, over the root of their number
 _SEEN_EDGE, _UNSEEN_EDGE = 0.15, 0.35  # pixels, by which an edge may be out of place
 _BLUR = 0.8  # pixels
@@ -28,7 +28,8 @@ def deviation(image: np.ndarray, offered: Candidates) -> np.ndarray:
     residual = np.sqrt(2 * scan.misfit(image) / scan.trust.sum())
     doubts = [_OF_THE_RESIDUAL * residual / np.sqrt(len(scan.angles)), _misplacement(image, scan)]
     if not offered.empty:
-        departure = ndimage.gaussian_filter(abs(image - offered.image("tv")), _BLUR)
+        rivals = np.array([offered.image("tv"), offered.learned.image])
+        departure = ndimage.gaussian_filter(abs(image - rivals).max(axis=0), _BLUR)
         doubts += [
             _OF_THE_NETWORK * offered.learned.deviation,
             _OF_THE_DEPARTURE * departure,

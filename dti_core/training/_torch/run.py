@@ -32,6 +32,7 @@ _WARMING_STEPS = 150
 _COOLING_ROUNDS = 30  # the last before the refining, in which the pace falls to 0
 _REFINING_PACE = 0.45  # from which it falls to 0 again
 _JOINING_PACE = 0.14  # and again. At the refining's pace, it forgets how to treat clean data.
+_KEPT = 0.25  # of the weights from before the joining. More brings back clusters at low counts.
 _GOOD_ENOUGH, _GOOD_ENOUGH_WHEN_REFINING = 0.008, 0.005
 
 
@@ -79,7 +80,7 @@ class Plan:
 
 
 def train(folder: Path, plan: Plan) -> Path:
-    """Train, or go on training. Returns the file of the last weights."""
+    """Train, or go on training. Returns the file of the weights to use."""
     torch.set_num_threads(1)
     folder.mkdir(parents=True, exist_ok=True)
     learner = Learner(plan.seed)
@@ -101,7 +102,16 @@ def train(folder: Path, plan: Plan) -> Path:
             _examples_file(folder, round_ - _REMEMBERED_ROUNDS).unlink(missing_ok=True)
             seconds = time.monotonic() - started
             print(f"round {round_}: {gain:.2f} dB a stage, in {seconds:.0f} s", flush=True)
-    return _weights_file(folder, plan.last_round)
+    return _blended(folder, plan) if plan.joining else _weights_file(folder, plan.last_round)
+
+
+def _blended(folder: Path, plan: Plan) -> Path:
+    """A mean of the weights before and after the joining. It keeps what either does well."""
+    files = (_weights_file(folder, round_) for round_ in (plan.flat_rounds, plan.last_round))
+    before, after = (dict(np.load(file)) for file in files)
+    mean = {name: (1 - _KEPT) * after[name] + _KEPT * before[name] for name in after}
+    _write(folder / "joined.npz", lambda file: np.savez(file, **mean))
+    return folder / "joined.npz"
 
 
 def _learn(learner: Learner, remembered: list[Example], plan: Plan, round_: int) -> float:
