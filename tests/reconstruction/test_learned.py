@@ -132,7 +132,8 @@ def test_a_uniform_map_of_one_count_gets_no_clusters(seed, radius):
     with warnings.catch_warnings(action="ignore", category=dti.DataWarning):
         image = dti.reconstruct(counts, SIXTY, "learned").image
     core = ndimage.binary_erosion(truth > 0.5, iterations=4)
-    clusters = (image - ndimage.gaussian_filter(image, 4))[core]
+    sums, counts = (ndimage.gaussian_filter(x * core, 4)[core] for x in (image, 1.0))
+    clusters = image[core] - sums / counts  # about the local mean, which leaves out the vacuum
     assert clusters.std() < 0.1 * image[core].mean()
 
 
