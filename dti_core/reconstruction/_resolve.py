@@ -18,7 +18,7 @@ from ..parameters import JointParameters
 from . import _defaults, _pyramid, _views
 from ._choose import coupling, judge, shares, strength
 from ._grid import Grid
-from ._learned.network import load
+from ._learned.network import Network, load
 from ._problem import Problem, pose
 from ._scan import OperatorScan, Scan
 from ._settings import CANDIDATES, DEFAULTS, Settings, Shares
@@ -28,6 +28,7 @@ Options = dict[str, Any]
 Evidence = dict[str, Any]
 
 _WEIGHTS = {"weight", "scale", "parameters"}  # their meaning depends on the grid
+_HEAVY_NOISE = 0.07  # of the data's peak. It was rare in wedge-1's training.
 _SHARE_DIGITS = 12  # so that 1 - 0.7 is the 0.3 that was chosen
 
 
@@ -78,8 +79,8 @@ def resolve(
     fields = {name: value for name, value in given.items() if name != "multiscale"}
     if "start" in given:
         fields["start"] = problem.normalised("start", grid.extend("start", given["start"]))
-    if "network" in options:
-        fields["network"] = load(options["network"])
+    if "network" in given:
+        fields["network"] = load(given["network"])
     multiscale = options["multiscale"] and _suits_multiscale(problem, given)
     settings = Settings.of(method, problem, multiscale, **fields)
 
@@ -90,6 +91,7 @@ def resolve(
         parameters, evidence = _joint_parameters(settings, given)
         settings = replace(settings, parameters=parameters)
     if method in ("learned", "auto"):
+        settings = replace(settings, network=settings.network or _network(settings.problem))
         blend, more = _blend(settings, given)
         settings, evidence = replace(settings, blend=blend), _together(more, evidence)
     return settings, evidence
@@ -187,6 +189,12 @@ def _joint_parameters(settings: Settings, given: Options) -> tuple[JointParamete
 def _chooses_strength(scan: Scan, given: Options) -> bool:
     is_given = bool(given.keys() & {"strength", "parameters", "regularisers"})
     return not is_given and not isinstance(scan, OperatorScan) and judge.can_test(scan)
+
+
+def _network(problem: Problem) -> Network:
+    """On a quiet slice that stands alone, the first network is still a little the better."""
+    is_noisy = problem.summary.noise > _HEAVY_NOISE * problem.summary.peak
+    return load("wedge-2" if problem.neighbours or is_noisy else "wedge-1")
 
 
 def _blend(settings: Settings, given: Options) -> tuple[Shares, Evidence]:

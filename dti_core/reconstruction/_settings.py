@@ -8,7 +8,7 @@ import numpy as np
 
 from .._priors import Prior
 from ..parameters import JointParameters
-from ._learned.network import LATEST, Network
+from ._learned.network import Network
 from ._problem import Problem
 
 Shares = dict[str, float]
@@ -27,7 +27,7 @@ _VARIATIONAL: dict[str, Any] = {
     "multiscale": True,
     "early_stop": True,
 }
-_BLENDED = _VARIATIONAL | {"coupling": None, "network": LATEST, "uncertainty": True}
+_BLENDED = _VARIATIONAL | {"coupling": None, "network": None, "uncertainty": True}
 DEFAULTS: dict[str, dict[str, Any]] = {
     "fbp": {"filter": "ramp"},
     "sirt": {"iterations": 100, "nonnegative": True},

@@ -17,7 +17,7 @@ from dti_core.reconstruction._learned import network
 N = 56
 SIXTY = np.arange(-60, 61, 4.0)
 ARC = np.arange(-30, 31, 2.0)
-SHIPPED = Path(dti.__file__).parent / "data" / "wedge-2.npz"
+SHIPPED = Path(dti.__file__).parent / "data" / "wedge-1.npz"
 RING = [(1, 2, -1, 19), (-1, 2, -1, 14), (0.6, 6, 2, 4)]  # density, x, y, radius
 
 
@@ -58,7 +58,7 @@ def test_numpy_gives_what_the_trained_model_gave(name):
 
 
 def test_the_shipped_weights_are_small_and_never_change():
-    assert SHIPPED.stat().st_size < 5e6
+    assert all(path.stat().st_size < 5e6 for path in SHIPPED.parent.glob("wedge-*"))
     assert network.load("wedge-1").name == "wedge-1@a7e41311d9c6"
     assert network.load("wedge-2").name == "wedge-2@0e208c497293"
 
@@ -78,7 +78,7 @@ def test_it_still_fits_the_data(ring):
 def test_the_settings_name_the_weights_and_repeat_the_image(ring):
     _, views, result = ring
     settings = json.loads(json.dumps(result.settings))
-    assert settings["network"].startswith("wedge-2@") and 0.5 < settings["share"] <= 1
+    assert settings["network"].startswith("wedge-1@") and 0.5 < settings["share"] <= 1
     again = dti.reconstruct(views, ARC, **settings)
     assert np.array_equal(again.image, result.image) and not again.evidence
     assert np.array_equal(again.uncertainty, result.uncertainty)
@@ -143,16 +143,18 @@ def test_a_lead_within_the_noise_is_no_lead():
     def learned_share(error_of_tv):
         noise, error, other = rng.normal(size=(3, 400))
         residuals = {"tv": noise + error_of_tv * error, "learned": noise + 0.1 * other}
-        verdict = judge.Verdict([], {k: r / 20 for k, r in residuals.items()}, {}, {}, noise=1)
+        residuals = {name: residual / 20 for name, residual in residuals.items()}
+        verdict = judge.Verdict([], residuals, {"tv": np.sum(residuals["tv"] ** 2)}, {}, noise=1)
         return shares._earned({"tv": 0.3, "learned": 0.7}, verdict)["learned"]
 
     assert np.mean([learned_share(0.1) for _ in range(200)]) < 0.7 / 5
     assert min(learned_share(0.7) for _ in range(200)) == pytest.approx(0.7)
 
 
-def test_weights_and_a_share_of_your_own_keep_the_first_network(ring):
-    result = dti.reconstruct(ring[1], ARC, "learned", weight=1e-3, share=0.5)
-    assert result.settings["network"].startswith("wedge-1@")
+@pytest.mark.parametrize(("own", "name"), [({}, "wedge-2@"), ({"weight": 1e-3}, "wedge-1@")])
+def test_heavy_noise_gets_the_second_network_unless_the_weights_are_your_own(own, name):
+    result = dti.reconstruct(scan(noise=0.12)[1], ARC, "learned", share=0.5, **own)
+    assert result.settings["network"].startswith(name)
 
 
 def blas_threads():

@@ -10,7 +10,7 @@ import tifffile
 import dti_core as dti
 from tests.volume.common import ANGLES, cone, names, run
 
-ASKED = {"method": "learned", "uncertainty": True, "center": 11.5}
+ASKED = {"method": "learned", "uncertainty": True, "center": 11.5, "coupling": 0}
 FILES = ["a.mrc", "a.mrc.json", "a.mrc.png", "a.uncertainty.mrc"]
 
 
@@ -27,7 +27,7 @@ def same(folder, other):
 def test_it_is_that_of_each_slice_and_the_record_names_the_weights(whole):
     folder, record = whole
     assert names(folder) == FILES
-    assert record["settings"]["network"].startswith("wedge-2@")
+    assert record["settings"]["network"].startswith("wedge-1@")
     result = dti.reconstruct(cone(4).data[:, 3], ANGLES, **record["settings"])
     with mrcfile.open(folder / "a.uncertainty.mrc") as file:
         assert file.data[3] == pytest.approx(result.uncertainty, abs=1e-3)

@@ -175,7 +175,9 @@ def _limited(shares: Shares, scan: Scan) -> Shares:
 
 
 def _earned(shares: Shares, verdict: Verdict) -> Shares:
-    """TV alone if the mixture leads it by under one deviation, and all of it if clearly."""
+    """If most of TV's withheld error is noise, the mixture must lead by more than that explains."""
+    if verdict.on_withheld["tv"] > 2 * verdict.noise**2:
+        return shares
     mixed = np.sum([share * verdict.residuals[name] for name, share in shares.items()], axis=0)
     trust = np.interp(verdict.lead(mixed, verdict.residuals["tv"]), [1, CLEAR_LEAD], [0, 1])
     return _rest_to_tv({name: trust * share for name, share in shares.items()})

@@ -27,7 +27,8 @@ def solve(settings: Settings, watch: Watch) -> Solution:
     share : float
         Learned: the network's share, from 0 to 1. By default withheld views choose it.
     network : str or path-like
-        The network's weights: "wedge-2", the older "wedge-1", or a file from `dti_core.training`.
+        The network's weights: "wedge-1", "wedge-2", or a file from `dti_core.training`. By default
+        it is wedge-2 for slices that are joined or very noisy, and otherwise wedge-1.
         The settings add "@" and a digest, which a later call checks.
     uncertainty : bool
         False leaves it out, which saves running the network if that has no share.
