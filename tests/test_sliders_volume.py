@@ -122,6 +122,7 @@ def test_raw_images_are_prepared_as_the_record_says(shown, tmp_path, name):
     raw = 100 + balls(across=jumps).swapaxes(1, 2)
     np.savez(tmp_path / "raw.npz", data=raw, angles=TILTS)
     options = {"align": True, "bin": 2, "slices": (2, 18), "tilt_axis": "horizontal"}
+    options["pretilt"] = 25  # which turns the volume
     run(tmp_path / "raw.npz", tmp_path / name, **options)
     sliders.volume(tmp_path / name, series=tmp_path / "raw.npz")
     for image in 0, 9, 25:

@@ -125,9 +125,10 @@ class Tilts:
                     "another file, give series=dti.read_tilt_series(path, flat=..., dark=...)."
                 )
             images = np.array([image[voxels.kept[0]] for image in plan.images(opened)])
-        sinograms = [plan.sinogram(views, opened.angles) for views in images.swapaxes(0, 1)]
+        angles = opened.angles - plan.pretilt
+        sinograms = [plan.sinogram(views, angles) for views in images.swapaxes(0, 1)]
         stack, rows = np.stack(sinograms, axis=1), row_order(voxels.path, record)
-        return cls(voxels, stack, opened.angles, record.settings["center"], rows)
+        return cls(voxels, stack, angles, record.settings["center"], rows)
 
 
 def _indices(shape: tuple[int, ...], region: Any) -> list[range]:
