@@ -59,7 +59,7 @@ def enlarged(
     """On a grid of this shape, with pixels ``factor`` times narrower, by a spline of this order."""
     offset = (np.array(image.shape) - 1) / 2 - (np.array(shape) - 1) / (2 * factor)
     if order > 1:
-        spacing = np.full(2, 1 / factor)
+        spacing = np.eye(2) / factor  # SciPy 1.11 warns of a mere diagonal
         return ndimage.affine_transform(image, spacing, offset, shape, order=order, mode="nearest")
     for axis in 1, 0:  # One at a time is several times as quick.
         last = image.shape[axis] - 1
@@ -75,8 +75,9 @@ def spread(views: np.ndarray, coarse: Scan, fine: Scan, factor: float) -> np.nda
     """Values at the coarse scan's samples, carried to the fine scan's."""
     nearest = abs(fine.angles[:, None] - coarse.angles).argmin(axis=1)
     offset = (views.shape[1] - 1) / 2 - (fine.data.shape[1] - 1) / (2 * factor)
+    spacing = np.diag([1, 1 / factor])
     return ndimage.affine_transform(
-        views[nearest], [1, 1 / factor], [0, offset], fine.data.shape, order=1, mode="nearest"
+        views[nearest], spacing, [0, offset], fine.data.shape, order=1, mode="nearest"
     )
 
 
