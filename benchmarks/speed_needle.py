@@ -58,6 +58,7 @@ def ours(block: Block, folder: str) -> Iterator[Run]:
     R = dti.XRayTransform((width, width), block.withheld_angles, width)
     series = dti.TiltSeries(block.seen, block.angles)
     as_they_are: dict[str, Any] = {"center": R.center, "clean": False, "tilt_axis": "vertical"}
+    as_they_are["coupling"] = 0  # each slice alone
     solve = partial(dti.reconstruct_volume, series, output, overwrite=True, progress=False)
     settings: dict[str, dict[str, Any]] = {
         f"TV, {count} iterations": {"method": "tv", "multiscale": True, "iterations": count}

@@ -1,9 +1,13 @@
-"""The time that svmbir needs to reach the error of our TV, on one thread.
+"""The time that svmbir needs to reach the error of our TV on a lamella, on one thread.
+
+    python benchmarks/speed_svmbir.py [WIDTH]
 
 We run with all our defaults. The truth picks svmbir's sharpness, and when it stops.
 """
 
+import sys
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,14 +18,9 @@ from speed_clock import worked
 from speed_jobs import from_cold
 from speed_specimens import ANGLES, Specimen
 
-SPECIMENS = {
-    "lamella, binned to 100 × 512": partial(specimens.lamella, 512),
-    "porous disc, 512": specimens.porous_disc,
-}
-SHARPNESS = (-3, -2, -1, 0, 1)
-ITERATIONS = (2, 5, 10, 30)
-_TO_PICK_THE_SHARPNESS = 10  # iterations
-EQUAL = 1.01  # times the error
+SHARPNESS = (-1, 0, 1)
+ITERATIONS = (30, 100, 300)
+EQUAL = 1.02  # times the error
 
 
 class Run(NamedTuple):
@@ -31,51 +30,37 @@ class Run(NamedTuple):
     iterations: int
 
 
-def runs(specimen: Specimen, margin: int, folder: str) -> list[Run]:
-    """A slab gets our margin, without which neither package can fit its views."""
-    rows, columns = specimen.truth.shape
-    grid = {
-        "num_rows": rows,
-        "num_cols": columns + 2 * margin,
-        "roi_radius": rows + columns + margin,
-    }
+def runs(slab: Specimen, margin: int, goal: float, folder: str) -> Iterator[Run]:
+    """It gets our margin, without which neither package can fit the views."""
+    rows, columns = slab.truth.shape
+    grid = {"num_rows": rows, "num_cols": columns + 2 * margin, "roi_radius": columns + margin}
     options = {"svmbir_lib_path": folder, "num_threads": 1, "verbose": 0, "stop_threshold": 0.0}
-    views, angles = specimen.sinogram[:, None], np.radians(-90 - ANGLES)  # in its convention
-
-    def run(sharpness: int, iterations: int) -> Run:
-        prior = {"sharpness": sharpness, "max_iterations": iterations}
-        volume, seconds = worked(partial(svmbir.recon, views, angles, **grid, **options, **prior))
-        found = Run(
-            specimen.error(volume[0, :, margin : margin + columns]), seconds, *prior.values()
-        )
-        print(found, flush=True)
-        return found
-
-    run(0, 1)  # builds its matrices, which is not counted
-    best = min(run(sharpness, _TO_PICK_THE_SHARPNESS) for sharpness in SHARPNESS)
-    return [best, *(run(best.sharpness, count) for count in ITERATIONS if count != best.iterations)]
+    angles = np.radians(-90 - ANGLES)  # in its convention
+    solve = partial(svmbir.recon, slab.sinogram[:, None], angles, **grid, **options)
+    solve(max_iterations=1)  # builds its matrices, which is not counted
+    for iterations in ITERATIONS:
+        for sharpness in SHARPNESS:
+            volume, seconds = worked(partial(solve, sharpness=sharpness, max_iterations=iterations))
+            error = slab.error(volume[0, :, margin : margin + columns])
+            yield Run(error, seconds, sharpness, iterations)
+            if error <= goal:
+                return
 
 
-def main() -> None:
+def main(width: int = 256) -> None:
     from_cold(specimens.head(32), "tv")  # to compile, or load, the kernels
-    rows = []
-    for name, make in SPECIMENS.items():
-        specimen = make()
-        result, seconds = worked(partial(from_cold, specimen, "tv"))
-        error = specimen.error(result.image)
-        with tempfile.TemporaryDirectory() as folder:
-            found = runs(specimen, result.settings["margin"], folder)
-        goal = EQUAL * max(error, min(found).error)
-        theirs = min((run for run in found if run.error <= goal), key=lambda run: run.seconds)
-        rows.append(
-            f"| {name} | {error:.3f} in {seconds:.2g} s | {theirs.error:.3f} in "
-            f"{theirs.seconds:.2g} s | {theirs.seconds / seconds:.1f} | {min(found).error:.3f} |"
-        )
-    print(
-        "| slice | our TV | svmbir | times as fast | svmbir's least error |\n|---|---|---|---|---|"
-    )
-    print(*rows, sep="\n")
+    slab = specimens.lamella(width)
+    result, seconds = worked(partial(from_cold, slab, "tv"))
+    error = slab.error(result.image)
+    print(f"our TV at {slab.truth.shape}: an error of {error:.3f} in {seconds:.2g} s")
+    with tempfile.TemporaryDirectory() as folder:
+        for run in runs(slab, result.settings["margin"], EQUAL * error, folder):
+            print(
+                f"svmbir, sharpness {run.sharpness}, {run.iterations} iterations: {run.error:.3f} "
+                f"in {run.seconds:.2g} s, {run.seconds / seconds:.0f} times as long",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
