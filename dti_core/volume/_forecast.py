@@ -17,10 +17,10 @@ from ..xray import XRayTransform
 from ._limits import BYTES_PER_VOXEL
 from ._request import Request
 
-# The fewest pairs and the most, for a slice with all its defaults, from the speed benchmark.
+# Roughly the fewest pairs and the most, for a slice with all its defaults.
 _PAIRS = {
     "fbp": (2, 6),
-    "tv": (80, 400),
+    "tv": (50, 400),
     "joint": (100, 1200),
     "learned": (300, 1200),
     "auto": (300, 3000),

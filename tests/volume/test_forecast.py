@@ -1,4 +1,4 @@
-"""The forecast's arithmetic, on a machine of known speed. The benchmark checks its ranges."""
+"""The forecast's arithmetic, on a machine of known speed."""
 
 import re
 
