@@ -31,6 +31,7 @@ parts:
     chapters:
       - file: book/reference/api
       - file: book/reference/command-line
+      - file: book/reference/alignment
       - file: book/reference/performance
       - file: book/reference/quality
       - file: book/reference/network

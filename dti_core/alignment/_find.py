@@ -151,7 +151,7 @@ def _judged(
         return unmoved, (before, before)
     # Where a disc lies is free, so it is put where it shows best.
     if outline.isolated:
-        pose = centred(level, pose, axis_too=True) or pose
+        pose = centred(level, pose) or pose
     elif outline.pretilt is None:
         pose = least_shifts(pose, angles)
     return pose, (before, after)

@@ -16,7 +16,8 @@ DISC, SLAB = 0.2, 0.1  # the depths of the first outlines
 SETTLED = 0.1  # degrees
 STEP = 15  # degrees between the trial axes
 OBLONG = 2.5  # times as long as wide: such images are turned by right angles only
-ONE_SIGN = 0.7  # of a specimen's signal must be left once its two signs cancel
+ONE_SIGN = 0.7  # of a specimen's signal must be left once its two signs cancel,
+MOST_VIEWS = 0.9  # in this share of its views, for it to have a centre of mass
 EXACT = 4e-4  # a squared misfit that interpolation alone may leave
 CLEARLY = 1.1  # times the squared misfit is worse,
 DEVIATIONS = 4  # if the views agree on that by so many standard errors
@@ -44,9 +45,8 @@ class Trial:
     def beats(self, other: "Trial") -> bool:
         """Say whether this predicts the views clearly better. Each view has one vote."""
         gains = np.log((other.misfits + EXACT) / (self.misfits + EXACT))
-        return bool(
-            gains.mean() > max(np.log(CLEARLY), DEVIATIONS * gains.std() / len(gains) ** 0.5)
-        )
+        error = gains.std() / np.sqrt(len(gains))
+        return bool(gains.mean() > max(np.log(CLEARLY), DEVIATIONS * error))
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Start:
     def __init__(self, copies: Copies) -> None:
         self.coarse, self.middle = Level(copies, COARSE), Level(copies, MIDDLE)
         angles = copies.angles
-        shifts = follow(self.middle, Pose(np.zeros((len(angles), 2)), 0), 1 + 0 * angles).shifts
+        unmoved = Pose(np.zeros((len(angles), 2)), rotation=0)
+        shifts = follow(self.middle, unmoved, widths=np.ones(len(angles))).shifts
         self._shifts = shifts - np.median(shifts, axis=0)
 
         self.slab = fit_slab(copies.images.mean(axis=(1, 2), dtype=float), angles)
@@ -75,17 +76,18 @@ class Start:
         """Return the best outline about this axis. `stretching` correlates a slab's views anew."""
         angles = self.coarse.angles
         pose = least_shifts(Pose(self._shifts, rotation), angles)
-        if in_vacuum := centred(self.coarse, pose, axis_too=True):
-            return Trial.of(self.coarse, in_vacuum, Outline(DISC, isolated=True))
+        if on_the_axis := centred(self.coarse, pose):
+            return Trial.of(self.coarse, on_the_axis, Outline(DISC, isolated=True))
         disc = Trial.of(self.coarse, pose, Outline(DISC))
         if self._pretilt is None:
             return disc
         slab = Outline(SLAB, self._pretilt)
-        pose = Pose(self._shifts, rotation)
-        if stretching:
-            pose = follow(self.middle, pose, slab.widths(angles))
-        pose = least_shifts(pose, angles, slab.pretilt)
-        return min(disc, Trial.of(self.coarse, pose, slab), key=lambda trial: trial.misfit)
+        poses = [Pose(self._shifts, rotation)]
+        if stretching:  # Unstretched, the steepest views may have been mismatched: try afresh too.
+            starts = [poses[0], Pose(0 * self._shifts, rotation)]
+            poses = [follow(self.middle, start, slab.widths(angles)) for start in starts]
+        slabs = [Trial.of(self.coarse, least_shifts(p, angles, slab.pretilt), slab) for p in poses]
+        return min(disc, *slabs, key=lambda trial: trial.misfit)
 
     def axis(self, guess: float | None, reach: float = 90) -> Axis:
         """Keep the guess, unless a direction within `reach` of it clearly predicts better.
@@ -94,9 +96,8 @@ class Start:
         """
         rows, columns = self.coarse.copies.shape
         if not self.coarse.copies.show_slant:  # These are a few sinograms.
-            return Axis(
-                90.0 * (columns < NARROWEST <= rows) if guess is None else guess, True, False
-            )
+            lying = columns < NARROWEST <= rows
+            return Axis(90.0 * lying if guess is None else guess, shown=True, needle=False)
         step = STEP if max(rows, columns) < OBLONG * min(rows, columns) else 90
         trials = {turn: self.trial((guess or 0) + turn) for turn in range(-90, 90, step)}
 
@@ -151,26 +152,24 @@ def least_shifts(pose: Pose, angles: np.ndarray, pretilt: float | None = None) -
     return pose.moved(-np.column_stack([np.full(len(angles), along.mean()), moves @ amounts]))
 
 
-def centred(level: Level, pose: Pose, axis_too: bool = False) -> Pose | None:
+def centred(level: Level, pose: Pose) -> Pose | None:
     """Put the centre of mass on the axis, if the specimen has vacuum on both sides.
 
-    That centre traces a sinusoid about the axis, and so can place the `axis_too`.
+    That centre traces a sinusoid about the axis, and so places the axis too.
     """
     ones = np.ones(len(level.angles))
     grid = Grid(level, pose, ones, whole_width=True)
     profiles = level.sample(pose, grid).mean(axis=1, dtype=float)
     profiles -= np.median(border(profiles), axis=(1, 2))[:, None]
     masses = profiles.sum(axis=1)
-    if (abs(masses) <= ONE_SIGN * abs(profiles).sum(axis=1)).mean() > 0.1 or not in_vacuum(
-        profiles
-    ):
+    one_sign = abs(masses) > ONE_SIGN * abs(profiles).sum(axis=1)
+    if one_sign.mean() < MOST_VIEWS or not in_vacuum(profiles):
         return None
     usable = abs(masses) > abs(np.median(masses)) / 2
     centres = (profiles * grid.across).sum(axis=1)[usable] / masses[usable]
-    basis = np.column_stack([free_moves(level.angles), ones * axis_too])
-    return pose.moved(
-        np.outer(basis @ np.linalg.lstsq(basis[usable], centres, rcond=None)[0], [0, 1])
-    )
+    basis = np.column_stack([free_moves(level.angles), ones])
+    sinusoid = basis @ np.linalg.lstsq(basis[usable], centres, rcond=None)[0]
+    return pose.moved(np.outer(sinusoid, [0, 1]))
 
 
 def wrapped(angle: float) -> float:

@@ -73,6 +73,17 @@ def test_a_file_gives_the_upright_views(tmp_path, write, axis, top_down):
     np.testing.assert_allclose(images, blobs(SCREW, ANGLES, images.shape[1:]), atol=0.02)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("write", [aln, xf])
+def test_a_file_may_be_saved_on_windows(tmp_path, write, encoding):
+    path = write(tmp_path / f"a.{write.__name__}", 0)
+    text = path.read_text().replace(" ", "\t").replace(".", ",").replace("\n", "\r\n\r\n")
+    path.write_bytes(text.encode(encoding))
+    np.testing.assert_allclose(
+        sinograms(raw(), alignment=path, **AS_IT_IS).shifts, SHIFTS, atol=1e-3
+    )
+
+
 def test_a_crop_and_bins_keep_the_axis(tmp_path):
     options = {"rows": (8, 44), "columns": (0, 42), "bin": 2}
     prepared = sinograms(raw(), alignment=aln(tmp_path / "a.aln", 0), **options, **AS_IT_IS)

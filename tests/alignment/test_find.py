@@ -72,6 +72,13 @@ def test_single_sinograms_and_few_counts(specimen, options):
     assert errors(prepared, shifts)[1] < 0.5
 
 
+def test_steep_views_that_match_wrongly_unstretched_are_put_right():
+    angles = np.arange(-60.0, 61, 3)
+    shifts = jitter(4, angles, seed=102) * [0, 1]
+    prepared = prepare(lamella(102, (1, 128), angles, shifts=shifts), angles, align=True)
+    assert errors(prepared, shifts, 0, angles)[1] < 0.5
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_an_aligned_series_is_at_most_centred(seed):
     specimen, dose = (lamella, particle)[seed % 2], (1, 10, 1000)[seed % 3]

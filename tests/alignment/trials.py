@@ -49,7 +49,9 @@ def large(folder):
     with (folder / "raw").open("wb") as file:
         for k in range(len(angles)):  # A quarter of the size is enlarged, and then gets its noise.
             pose = {"shifts": shifts[[k]] / 4, "rotation": 4}
-            image = lamella(0, (512, 512), angles[[k]], dose=1e4, **pose)[0].repeat(4, 0).repeat(4, 1)
+            image = (
+                lamella(0, (512, 512), angles[[k]], dose=1e4, **pose)[0].repeat(4, 0).repeat(4, 1)
+            )
             file.write(np.random.default_rng(k).normal(30 * image, 60).astype("i2").tobytes())
     series = TiltSeries(np.memmap(folder / "raw", "i2", "r", shape=(61, 2048, 2048)), angles)
     start = time.process_time()
