@@ -38,7 +38,8 @@ def fit_slab(levels: np.ndarray, angles: np.ndarray) -> Slab | None:
     bases, levels = bases[:, kept], levels[kept]
     errors = (bases @ (np.linalg.pinv(bases) @ levels)[:, :, None])[:, :, 0] - levels
     best = errors.std(axis=1).argmin()
-    if errors[best].std() > UNEXPLAINED * levels.std():
+    # A steady fade fits best at an end of the trials, since it has no turning point.
+    if best in (0, len(inside) - 1) or errors[best].std() > UNEXPLAINED * levels.std():
         return None
     fitted = explained(levels, bases[best])
     path = bases[best, :, 1]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..alignment._slab import fit_slab
 from ._judge import SIGNIFICANT, cures
 from ._survey import Survey
 
@@ -17,7 +18,8 @@ def changing_levels(survey: Survey, angles: np.ndarray) -> np.ndarray | None:
     matters = np.ptp(levels) > SLIGHT * survey.contrast + 2 * SIGNIFICANT * error
     if not (matters and cures(means.std(), np.std(means - levels))):
         return None
-    path = 1 / np.cos(np.radians(angles))  # through a flat film, which is specimen
+    slab = fit_slab(levels, angles)  # A film is specimen, and may be inclined.
+    path = 1 / np.cos(np.radians(angles - (slab.pretilt if slab else 0)))
     film = np.polynomial.Polynomial.fit(path, levels, 1)(path) if np.ptp(path) else 0
     return None if cures(levels.std(), np.std(levels - film)) else levels
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 from dti_core import DataWarning, TiltSeries
 from dti_core.alignment import _find
 from tests.alignment.specimens import STEEP, errors, jitter, lamella, particle
-from tests.prepare.common import VERTICAL, noisy, prepare, project
+from tests.prepare.common import VERTICAL, film, noisy, prepare, project
 from tests.volume.common import run
 
 # Some of these specimens do not show their axis, and rightly say so.
@@ -42,6 +42,13 @@ def test_a_pretilt_shows_in_the_features_if_the_levels_were_evened_out():
     prepared = prepare(images, STEEP, pretilt="auto", center=31.5, **VERTICAL)
     np.testing.assert_allclose(prepared.angles, STEEP + 12, atol=3)
     assert not prepared.shifts.any()
+
+
+def test_an_inclined_film_is_no_changing_beam():
+    images = noisy(project([(3, -2, None, 5, 1)], STEEP - 12, (2, 64)) + film(16, STEEP - 12))
+    prepared = prepare(images, STEEP, pretilt="auto", **VERTICAL)
+    assert "Cleaned" not in prepared.summary and prepared.data.min() > 15
+    np.testing.assert_allclose(prepared.angles, STEEP - 12, atol=0.2)
 
 
 def test_a_particle_has_no_pretilt():
