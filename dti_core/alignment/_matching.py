@@ -90,7 +90,9 @@ class Match:
         for move in moves.T if self._outline.pretilt is None else moves.T[1:]:
             stiffness = abs(move @ curvature @ move) + move @ move / samples[1] ** 2
             steps[:, 1] -= move * (move @ gradient) / stiffness
-        return steps / max(1, np.sqrt(np.mean((steps / samples) ** 2)))
+        # Slopes hold for about a sample. One view that leapt farther could land on a false match.
+        steps /= max(1, np.sqrt(np.mean((steps / samples) ** 2)))
+        return np.clip(steps, -samples, samples)
 
     def turn(self) -> tuple[float, float]:
         """Return the step of the axis' angle, and the standard error of that angle, in degrees.
