@@ -63,6 +63,12 @@ def test_the_gains_over_tv_on_measured_scans(part, method, mean, worst):
     assert np.mean(gains) >= mean and min(gains) >= worst
 
 
+@pytest.mark.parametrize(("part", "least"), [("solids", 1.2), ("wire", 0.5)])
+def test_noisy_slices_gain_from_their_neighbours(part, least):
+    noisy = [row for name, row in SAVED[part].items() if name.endswith("0.05")]
+    assert np.mean([row["auto"] - row["first network"] for row in noisy]) > least
+
+
 @pytest.mark.parametrize(("arc", "released"), [("90", 0.974), ("60", 0.864), ("30", 0.775)])
 def test_auto_keeps_its_scores_on_the_discs(arc, released):
     scores = [row["auto"] for name, row in SAVED["discs"].items() if name.endswith(arc)]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import dti_core as dti
 from dti_core import DataWarning, TiltSeries
 from dti_core.alignment import _find
 from tests.alignment.specimens import STEEP, errors, jitter, lamella, particle
@@ -132,3 +133,13 @@ def test_measured_series_stay_put_and_lose_planted_shifts(data_folder, name, mos
     t = np.radians(angles)
     free = np.column_stack([np.cos(t), np.sin(t), np.ones_like(t)])
     assert np.std(left - free @ np.linalg.lstsq(free, left, rcond=None)[0]) < most
+
+
+def test_no_single_image_leaps_to_a_false_match():
+    needle, rng = dti.datasets.needle(), np.random.default_rng(1)
+    along, across = rng.integers(-2, 3, 77), np.random.default_rng(0).integers(-12, 13, 77)
+    parts = zip(needle.data, along, across, rng.uniform(0.85, 1, 77), strict=True)
+    images = [beam * np.roll(image, s, 0)[:, 2 - z : 25 - z] for image, z, s, beam in parts]
+    options = {"align": True, "equalise": True, "tilt_axis": "horizontal", "rotation": 0}
+    prepared = dti.prepare.sinograms(dti.TiltSeries(np.array(images), needle.angles), **options)
+    assert np.ptp(prepared.shifts[:, 0] - along) < 1

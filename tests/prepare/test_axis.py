@@ -1,5 +1,7 @@
 """The axis' direction, slant and position, against the values that the images were made with."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -170,11 +172,20 @@ def test_a_fan_is_rebinned_about_its_own_axis(arc):
     assert np.nanstd(prepared.data[0] - exact) < 0.02 * exact.std()
 
 
+@cache
+def raw_needle(folder):
+    return sinograms(read_tilt_series(folder / "needle/HAADF.mrc"), bin=8, align=True)
+
+
 def test_the_measured_needle_is_horizontal_even_when_binned_by_8(data_folder):
-    series = read_tilt_series(data_folder / "needle/HAADF.mrc")
-    prepared = sinograms(series, bin=8, align=True)
-    assert apart(angle_of(prepared), 87.2) < 0.7  # ETSpy's angle, which is not the truth
+    prepared = raw_needle(data_folder)
+    assert apart(angle_of(prepared), 87.2) < 0.7
     assert "Cleaned" not in prepared.summary
+
+
+@pytest.mark.xfail(strict=True, reason="it finds 87.8 degrees, which predicts withheld tilts worse")
+def test_the_measured_needle_has_the_slant_that_etspy_finds(data_folder):
+    assert apart(angle_of(raw_needle(data_folder)), 87.2) < 0.5
 
 
 @pytest.mark.parametrize("seed", range(6))
