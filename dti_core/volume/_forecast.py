@@ -25,6 +25,7 @@ _PAIRS = {
     "learned": (300, 1200),
     "auto": (300, 3000),
 }
+_MOST_TO_JOIN = 600  # for the halo, and TV across the slices
 _PAIRS_AN_ITERATION = {"sirt": (1, 3), "kaczmarz": (20, 80)}
 _SLAB_WITH_ITS_MARGIN = 2.3  # times as wide, for tilts of 60 degrees
 
@@ -73,7 +74,11 @@ def _pixels(request: Request, rows: int, columns: int) -> float:
 
 def _pairs(request: Request) -> tuple[int, int]:
     if request.method in _PAIRS:
-        return _PAIRS[request.method]
+        fewest, most = _PAIRS[request.method]
+        may_join = "coupling" in DEFAULTS[request.method]
+        if may_join and request.reconstructing.get("coupling") != 0:
+            most += _MOST_TO_JOIN
+        return fewest, most
     iterations = (DEFAULTS[request.method] | request.reconstructing)["iterations"]
     fewest, most = _PAIRS_AN_ITERATION[request.method]
     return iterations * fewest, iterations * most

@@ -19,7 +19,7 @@ from ..._solvers.pdhg import DualTerm, Space
 from ...terms import TV_STEP, Bounds, DataFit, Solver
 from .._problem import Problem
 from .._scan import Scan
-from .._settings import Settings
+from .._settings import DEFAULTS, MULTISCALE_TOLERANCE, Settings
 from .._solution import Solution, reason
 from . import tv
 
@@ -31,10 +31,11 @@ def solve(block: Sequence[Settings]) -> list[Solution]:
     starts = [each.problem.normalised("start", tv.solve(each).image) for each in block]
     joined = solver(problems, first.coupling, starts)
 
-    track = joined.track(first.tolerance)
-    if first.multiscale:
-        brightest = max(problems, key=lambda problem: problem.brightness)
-        track = tv.settling(joined, brightest, first.tolerance)
+    # From such a start, as from a coarse one, the gap overstates the error.
+    tolerance = first.tolerance
+    if not first.multiscale:
+        tolerance *= MULTISCALE_TOLERANCE / DEFAULTS["tv"]["tolerance"]
+    track = tv.settling(joined, max(problems, key=lambda problem: problem.brightness), tolerance)
     energy = []
     for progress in islice(track, first.iterations):
         energy.append(progress.energy)
