@@ -37,7 +37,9 @@ def _ball(z: np.ndarray, h: float, at: complex, height: float, radius: float) ->
     return np.hypot(abs(z - at), h - height) / radius
 
 
-def _balls(z: np.ndarray, h: float, seed: int, count: int, radii: tuple) -> np.ndarray:
+def _balls(
+    z: np.ndarray, h: float, seed: int, count: int, radii: tuple[float, float]
+) -> np.ndarray:
     """The distance, in radii, from the nearest of some random balls."""
     rng = np.random.default_rng(seed)
     places = 0.3 * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))

@@ -93,7 +93,11 @@ def resolve(
     if method in ("learned", "auto"):
         settings = replace(settings, network=settings.network or _network(settings.problem))
         blend, more = _blend(settings, given)
-        settings, evidence = replace(settings, blend=blend), _together(more, evidence)
+        settings = replace(settings, blend=blend)
+        if evidence and settings.coupling and coupling.harms_the_blend(settings):
+            settings, more = resolve(method, grid, scan, given | {"coupling": 0.0}, neighbours)
+            evidence["summary"] = coupling.APART
+        evidence = _together(more, evidence)
     return settings, evidence
 
 

@@ -182,7 +182,7 @@ def test_on_a_large_grid_a_small_share_is_not_worth_its_time(pore, size, kept):
     deserved = {"tv": 0.01, "ellipses": 0.15, "binary": 0.44, "learned": 0.4}
     errors = {name: 1 / share for name, share in deserved.items()}
     residuals = dict(zip(errors, np.diag(np.sqrt(list(errors.values()))), strict=True))
-    verdict = judge.Verdict([], residuals, errors, dict.fromkeys([*errors, "edges"], 9.0))
+    verdict = judge.Verdict([], residuals, errors, dict.fromkeys([*errors, "edges"], 9.0), 0.1)
     scan = _views.gather(_views.checked(pore[1], ARC, None, None), (size, size))
     found = shares._mixture(verdict, pose(scan, 1.0, 1.0, None, None, True), list(errors))
     assert list(found) == [*kept.split(), "learned"]

@@ -196,7 +196,7 @@ def test_noise_alone_gives_no_warning(seed):
     [
         ({"angles": ANGLES[1:]}, "15 views, but 14 angles"),
         ({"sinogram": scan().T}, "transposing"),
-        ({"sinogram": np.ones((15, 4, 4))}, "2-dimensional"),
+        ({"sinogram": np.ones((15, 4, 4, 4))}, "2-dimensional"),
         ({"sinogram": scan() + np.inf}, "infinite"),
         ({"sinogram": scan() * np.nan}, "nothing but NaN"),
         ({"sinogram": scan() * 1j}, "real numbers"),

@@ -38,7 +38,7 @@ def test_a_record_reproduces_both_as_tiffs(whole, tmp_path):
     folder, _ = whole
     record = folder / "a.mrc.json"
     dti.reconstruct_volume(cone(4), tmp_path / "b.tif", record=record, workers=1, progress=False)
-    found = tifffile.imread(tmp_path / "b.uncertainty.tif")
+    found = tifffile.imread(tmp_path / "b.uncertainty.tif")[:, ::-1]  # MRC's rows run upwards
     assert np.array_equal(found, mrcfile.read(folder / "a.uncertainty.mrc"))
 
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._kernels import blas
-from .._methods import pooling, tv
+from .._methods import blend, pooling, tv
 from .._problem import Problem
 from .._settings import Settings
+from .._solution import unwatched
 from .judge import CLEAR_LEAD, can_test, judge
 
 CHOICES = (0.0, 0.25, 0.5, 1.0)
+APART = "Kept the slices apart: no coupling clearly predicts them better."
 
 
 def choose(settings: Settings) -> tuple[float, dict[str, Any]]:
@@ -21,33 +23,64 @@ def choose(settings: Settings) -> tuple[float, dict[str, Any]]:
         return 0.0, {}
 
     def contest(seen: Problem, _: Problem) -> dict[str, np.ndarray]:
-        scans = dict(sorted({0: seen.scan, **seen.neighbours}.items()))
-        slices = [replace(seen, scan=scan, neighbours={}) for scan in scans.values()]
-
-        def image(c: float) -> np.ndarray:
-            """As the method would join the slices, but with TV for its prior."""
-            if c == 0 and settings.method != "tv":
-                return _by_tv(seen)
-            rough = dict(zip(scans, pooling.rough_volume(slices, c), strict=True))
-            return rough[0] if settings.method == "tv" else _by_tv(pooling.pooled(seen, rough, c))
-
-        return {f"{c:g}": image(c) for c in CHOICES}
+        """The slices are joined as the method would join them, but with TV for its prior."""
+        slices = _slices(seen)
+        if settings.method == "tv":
+            return {f"{c:g}": _rough(slices, c)[0] for c in CHOICES}
+        pooled = {f"{c:g}": pooling.pooled(seen, _rough(slices, c), c) for c in CHOICES[1:]}
+        return {name: _by_tv(problem) for name, problem in ({"0": seen} | pooled).items()}
 
     with blas.one_thread:  # so that every machine's cores make the same choice
         verdict = judge(settings.problem, contest)
     errors = {name: math.sqrt(error) for name, error in verdict.on_withheld.items()}
     best = min(errors, key=errors.__getitem__)
-    if verdict.lead(verdict.residuals[best], verdict.residuals["0"]) > CLEAR_LEAD:
+    residuals = verdict.residuals
+    as_good = [c for c in errors if verdict.lead(residuals[best], residuals[c]) <= CLEAR_LEAD]
+    if "0" in as_good:
+        best, summary = "0", APART
+    else:
+        if settings.method == "tv":  # It blurs an interface elsewhere, so it takes the least.
+            best = as_good[0]
         gain = 20 * math.log10(errors["0"] / errors[best])
         summary = f"Joined the slices by {best}, which predicts them {gain:.2f} dB better."
-    else:
-        best, summary = "0", "Kept the slices apart: no coupling clearly predicts them better."
     return float(best), {
         "summary": summary,
         "noise": settings.problem.summary.noise,
         "withheld_angles": verdict.withheld_angles,
         "coupling_errors": errors,
     }
+
+
+def harms_the_blend(settings: Settings) -> bool:
+    """A prior that is far better than TV may lose more by the neighbours' bias than it gains."""
+    coupling = settings.coupling
+    assert coupling
+
+    def contest(seen: Problem, _: Problem) -> dict[str, np.ndarray]:
+        problems = {
+            "apart": replace(seen, neighbours={}),
+            "joined": pooling.pooled(seen, _rough(_slices(seen), coupling), coupling),
+        }
+        return {
+            name: blend.solve(
+                replace(settings, problem=problem, uncertainty=False), unwatched
+            ).image
+            for name, problem in problems.items()
+        }
+
+    with blas.one_thread:
+        errors = judge(settings.problem, contest).on_withheld
+    return errors["joined"] > errors["apart"]
+
+
+def _slices(problem: Problem) -> dict[int, Problem]:
+    """The slice and its neighbours in a row, each alone, by their offsets."""
+    scans = {0: problem.scan, **problem.neighbours}
+    return {k: replace(problem, scan=scans[k], neighbours={}) for k in sorted(scans)}
+
+
+def _rough(slices: dict[int, Problem], coupling: float) -> dict[int, np.ndarray]:
+    return dict(zip(slices, pooling.rough_volume(list(slices.values()), coupling), strict=True))
 
 
 def _by_tv(problem: Problem) -> np.ndarray:

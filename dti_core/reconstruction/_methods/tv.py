@@ -24,7 +24,7 @@ _ITERATIONS_A_LEVEL = 60  # and twice as many on the coarsest, which starts from
 _REST = 10  # iterations, in which no pixel may move by more than a part of its noise:
 _EARLY = 0.12  # this with ``early_stop``, after which the image's error hardly falls,
 _LATE = 0.005  # and this without, after which the image is the minimiser to about 2%.
-_PIXELS_WORTH_SAVING = 80_000  # On fewer, iterations are cheap, and the part is smaller.
+_PIXELS_WORTH_SAVING = 120_000  # On fewer, iterations are cheap, and the part is smaller.
 
 _SIZE_OF_THE_LOOSE_GAP = 400  # pixels
 _NARROW_ARC = 60  # degrees
