@@ -63,10 +63,16 @@ def test_the_gains_over_tv_on_measured_scans(part, method, mean, worst):
     assert np.mean(gains) >= mean and min(gains) >= worst
 
 
-@pytest.mark.parametrize(("part", "least"), [("solids", 1.2), ("wire", 0.5)])
+@pytest.mark.parametrize(("part", "least"), [("solids", 1.5), ("wire", 0.5)])
 def test_noisy_slices_gain_from_their_neighbours(part, least):
     noisy = [row for name, row in SAVED[part].items() if name.endswith("0.05")]
     assert np.mean([row["auto"] - row["first network"] for row in noisy]) > least
+
+
+@pytest.mark.parametrize("part", ["solids", "wire"])
+def test_clean_slices_lose_nothing_by_their_neighbours(part):
+    clean = [row for name, row in SAVED[part].items() if name.endswith("0.0")]
+    assert min(row["auto"] - row["first network"] for row in clean) > -0.2
 
 
 @pytest.mark.parametrize(("arc", "released"), [("90", 0.974), ("60", 0.864), ("30", 0.775)])
