@@ -33,10 +33,10 @@ def fit_slab(levels: np.ndarray, angles: np.ndarray) -> Slab | None:
     cosines = abs(np.cos(np.radians(angles - np.array(inside)[:, None])))
     # The last term allows for a signal that saturates or decays with the path.
     bases = np.stack([np.ones_like(cosines), 1 / cosines, cosines], axis=2)
-    errors = (bases @ (np.linalg.pinv(bases) @ levels)[:, :, None])[:, :, 0] - levels
+    errors = _errors(bases, levels)
     kept = np.argsort(abs(errors[abs(errors).sum(axis=1).argmin()]))[: round(KEPT * len(levels))]
     bases, levels = bases[:, kept], levels[kept]
-    errors = (bases @ (np.linalg.pinv(bases) @ levels)[:, :, None])[:, :, 0] - levels
+    errors = _errors(bases, levels)
     best = errors.std(axis=1).argmin()
     # A steady fade fits best at an end of the trials, since it has no turning point.
     if best in (0, len(inside) - 1) or errors[best].std() > UNEXPLAINED * levels.std():
@@ -44,3 +44,8 @@ def fit_slab(levels: np.ndarray, angles: np.ndarray) -> Slab | None:
     fitted = explained(levels, bases[best])
     path = bases[best, :, 1]
     return Slab(float(inside[best]), float(fitted[path.argmax()] - fitted[path.argmin()]))
+
+
+def _errors(bases: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Return what a least-squares fit of each basis leaves of the levels."""
+    return (bases @ (np.linalg.pinv(bases) @ levels)[:, :, None])[:, :, 0] - levels

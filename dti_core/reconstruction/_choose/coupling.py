@@ -28,7 +28,8 @@ def choose(settings: Settings) -> tuple[float, dict[str, Any]]:
         if settings.method == "tv":
             return {f"{c:g}": _rough(slices, c)[0] for c in CHOICES}
         pooled = {f"{c:g}": pooling.pooled(seen, _rough(slices, c), c) for c in CHOICES[1:]}
-        return {name: _by_tv(problem) for name, problem in ({"0": seen} | pooled).items()}
+        alone = {name: replace(problem, neighbours={}) for name, problem in pooled.items()}
+        return {name: _by_tv(problem) for name, problem in ({"0": slices[0]} | alone).items()}
 
     with blas.one_thread:  # so that every machine's cores make the same choice
         verdict = judge(settings.problem, contest)
@@ -84,4 +85,4 @@ def _rough(slices: dict[int, Problem], coupling: float) -> dict[int, np.ndarray]
 
 
 def _by_tv(problem: Problem) -> np.ndarray:
-    return problem.image(tv.minimiser(replace(problem, neighbours={}), True))
+    return problem.image(tv.minimiser(problem, True))
