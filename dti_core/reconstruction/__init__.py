@@ -87,9 +87,9 @@ def reconstruct(
         it. It does not apply with ``start``, ``exact``, ``regularisers``, ``candidates`` or an
         operator.
     early_stop : bool
-        With ``multiscale``, stop TV once no pixel moves by more than a small part of its noise
-        (the default). False goes on to the minimiser. On a lamella that takes several times as
-        long, and moves the image by a few percent.
+        With ``multiscale``, stop before the fine grids fit the noise (the default). TV stops once
+        no pixel moves by more than a small part of its noise, and learned and auto stay closer to
+        their coarse images. False goes on, which on a lamella takes several times as long.
     coupling : float
         TV, learned and auto, for a stack: how strongly slices are joined, from 0 to 1. Above 0, TV
         counts the differences between slices too. Learned and auto average away noise over three

@@ -24,6 +24,9 @@ _SIZE_OF_THE_USUAL_STEP = 96  # pixels. On a larger grid, a change has farther t
 _LONGEST_STEP = 6  # times the usual
 _DENSEST_SLAB = 3  # times the disc. A longer step gains no more.
 
+LARGE = 300  # pixels across
+_DROWNED = 4  # times one pixel's part of a ray: under so much noise, single pixels do not show
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -85,6 +88,12 @@ class Problem:
         """
         thinness = 2 * self.summary.radius / min(self.scan.shape)
         return float(np.clip(thinness, 1, _DENSEST_SLAB)) if self.early_stop else 1.0
+
+    @property
+    def is_finer_than_the_data(self) -> bool:
+        """With `early_stop`, such a grid gets only a brief fit. A longer one would draw noise."""
+        is_noisy = _defaults.noise_in_pixels(self.summary) > _DROWNED
+        return self.early_stop and self.size > LARGE and is_noisy
 
     @property
     def long_step(self) -> float | None:

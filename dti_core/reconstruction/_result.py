@@ -1,9 +1,16 @@
 """What `reconstruct` returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+
+class Later(NamedTuple):
+    """Stands for a field of a `Result` that is computed when it is first read."""
+
+    make: Callable[[], np.ndarray]
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,6 +67,15 @@ class Result:
     evidence: dict[str, Any]
     reason: str = "finished"
     uncertainty: np.ndarray | None = None
+
+    if not TYPE_CHECKING:  # or a type checker would allow any name
+
+        def __getattribute__(self, name: str) -> Any:
+            fields = super().__getattribute__("__dict__")
+            for key in fields if name == "__dict__" else [name]:
+                if isinstance(fields.get(key), Later):
+                    fields[key] = fields[key].make()
+            return super().__getattribute__(name)
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.image.shape))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from tqdm import tqdm
 from . import _options, _views, _warning_signs
 from ._methods import METHODS
 from ._resolve import Evidence, geometry, resolve
-from ._result import Result
+from ._result import Later, Result
 from ._scan import Scan
 from ._settings import Settings
 from ._solution import Solution, unwatched
@@ -93,17 +94,28 @@ class Slice:
         grid, views = self.grid, self.views
         image, uncertainty = self.cropped(found)
         frame = {"method": self._method, **grid.settings, "center": views.center}
+        complete = partial(_completed_sinogram, found, self._scan, views)
+        sinogram: Any
+        energy: Any
+        if found.energy is None:  # These two projections take longer than FBP itself.
+            sinogram, energy = Later(complete), Later(partial(_misfit, found, self._scan))
+        else:
+            sinogram, energy = complete(), np.array(found.energy, float)
         return Result(
             image=image,
-            sinogram=_completed_sinogram(found, self._scan, views),
+            sinogram=sinogram,
             angles=self._scan.full.angles.copy(),
-            energy=np.array(found.energy, float),
+            energy=energy,
             converged=found.reason == "settled",
             settings=frame | settings.as_options(),
             evidence=evidence | found.findings if evidence else {},
             reason=found.reason,
             uncertainty=uncertainty,
         )
+
+
+def _misfit(found: Solution, scan: Scan) -> np.ndarray:
+    return np.array([scan.misfit(found.image)])
 
 
 def _completed_sinogram(found: Solution, scan: Scan, views: Views) -> np.ndarray:

@@ -12,7 +12,7 @@ class Solution:
     """A method's answer to a `Scan`, in the data's units."""
 
     image: np.ndarray
-    energy: Sequence[float] | np.ndarray
+    energy: Sequence[float] | np.ndarray | None  # FBP has none of its own: it is the misfit
     reason: str = "running"  # as in `Result`
     sinogram: np.ndarray | None = None  # on the views of ``scan.full``; by default R u
     uncertainty: np.ndarray | None = None

@@ -1,9 +1,11 @@
 """Coarse grids and the window, against closed forms and against solving directly."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import dti_core as dti
 from dti_core.reconstruction import _pyramid, _views
@@ -220,6 +222,37 @@ def test_no_shortcut_erases_small_particles(seed, options):
     for mask in masks:
         assert result.image[mask].max() > 0.9 * direct[mask].max() > 0.1
         assert result.image[mask].sum() > 0.9 * direct[mask].sum()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "learned", "share": 1}, {"method": "auto", "blend": {"binary": 1}}],
+    ids=["learned", "binary"],
+)
+def test_a_brief_fit_to_noisy_views_keeps_small_particles(options):
+    rng, width, angles = np.random.default_rng(0), 360, np.arange(-60, 61, 2.0)
+    truth, views = disc(110, width=width, angles=angles)
+    masks = []
+    for turn in rng.uniform(0, 2 * np.pi) + 2 * np.pi * np.arange(5) / 5:
+        place = rng.uniform(3, 5), 150 * np.cos(turn), 150 * np.sin(turn)
+        particle, its_views = disc(*place, width, angles)
+        truth, views, masks = (
+            truth + particle,
+            views + its_views,
+            [*masks, ndimage.binary_dilation(particle, iterations=2)],
+        )
+    views = rng.normal(views, 4.5)
+    assert replace(problem_of(views, angles), early_stop=True).is_finer_than_the_data
+
+    options = options | {"multiscale": True, "uncertainty": False}
+    brief, long = (
+        dti.reconstruct(views, angles, early_stop=on, **options).image for on in (True, False)
+    )
+    assert distance(brief, truth) < 1.05 * distance(long, truth)
+    tv = dti.reconstruct(views, angles, "tv").image
+    for mask in masks:
+        assert brief[mask].max() > 0.9 * tv[mask].max() > 0.5
+        assert brief[mask].sum() > 0.9 * tv[mask].sum()
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -1,5 +1,7 @@
 import json
+import pickle
 import warnings
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -224,3 +226,17 @@ def test_noise_alone_gives_no_warning(seed):
 def test_bad_input(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         dti.reconstruct(**{"sinogram": scan(), "angles": ANGLES, **change})
+
+
+def test_fbps_projections_are_the_same_whenever_and_however_they_are_read():
+    truth, angles = dti.phantoms.rings(32), np.arange(-45, 46, 5)
+    R = dti.XRayTransform(truth.shape, angles, 32)
+    views = R.forward(truth)
+    read, pickled, listed = (dti.reconstruct(views, angles, "fbp") for _ in range(3))
+    image = read.image.copy()
+    read.image[:] = 0
+    sinogram = dti.XRayTransform(truth.shape, read.angles, 32).forward(image)
+    misfit = np.sum((R.forward(image) - views) ** 2) / 2
+    for fields in vars(pickle.loads(pickle.dumps(pickled))), vars(listed), asdict(read):
+        assert np.allclose(fields["sinogram"], sinogram, atol=1e-4)
+        assert fields["energy"] == pytest.approx([misfit], rel=1e-4)

@@ -21,8 +21,8 @@ import numpy as np
 from ..._estimates.vacuum import in_vacuum
 from ..._kernels import blas
 from .._methods import window
-from .._methods.candidates import COARSEST, Candidates, ellipse_fit, ellipses, sought
-from .._problem import Problem
+from .._methods.candidates import Candidates, ellipse_fit, ellipses, sought
+from .._problem import LARGE, Problem
 from .._scan import Scan
 from .._settings import Settings, Shares
 from . import strength
@@ -120,7 +120,7 @@ def _mixture(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shar
     worth = {
         name: shares[name] / least for name, least in _WORTH_ITS_TIME.items() if name in shares
     }
-    if problem.size <= COARSEST or min(worth.values(), default=1) >= 1:
+    if problem.size <= LARGE or min(worth.values(), default=1) >= 1:
         return shares
     poorest = min(worth, key=lambda name: worth[name])
     return _mixture(verdict, problem, [name for name in names if name != poorest])

@@ -43,7 +43,8 @@ class Cascade:
             self.tv = self._solver.run(_FIRST_ITERATIONS)
         else:
             self._solver = problem.solver(terms, tv, step=problem.long_step)
-            self._solver.run(_ITERATIONS_A_FIT)  # to find the dual variables
+            if not problem.is_finer_than_the_data:
+                self._solver.run(_ITERATIONS_A_FIT)  # to find the dual variables
             self.tv = tv
         self.image = self.guess = self.tv
         self.level = bright_level(self.tv)

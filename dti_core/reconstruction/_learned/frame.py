@@ -4,6 +4,7 @@ Only its correction is turned back. The image itself is never interpolated, and 
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -42,6 +43,14 @@ class Frame:
 
     def onto(self, image: np.ndarray) -> np.ndarray:
         """Beyond the image's grid, its edges carry on."""
+        return self._turned(image) if self._order else image.take(self._sources)
+
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        """After a turn by right angles, the pixel of the image that each place shows."""
+        return self._turned(np.arange(math.prod(self._image_shape)).reshape(self._image_shape))
+
+    def _turned(self, image: np.ndarray) -> np.ndarray:
         return ndimage.affine_transform(
             image, self._matrix, self._offset, self.shape, order=self._order, mode="nearest"
         )

@@ -15,11 +15,13 @@ from .network import Answer, Network
 
 # Times the weight of TV alone. It is less, since the guess takes over part of the work.
 _WEIGHTS = (0.35, 0.9)  # A run with each makes other mistakes, so their mean beats both.
-_FINER_WEIGHT = 0.55
+_FINER_WEIGHT = 1.2  # A finer grid has more pixels for each sample, and needs more.
+_FINER_WEIGHT_WITHOUT_EARLY_STOP = 0.55
 _STAGES = len(FLIPS) + 1
 LARGEST_AT_ONCE = 176  # pixels across. The network saw at most 160.
 _LARGEST_SHOWN = 600  # On a larger grid the guess is only fitted to the data.
 _LAST_ITERATIONS = 50
+_BRIEF_ITERATIONS = 25
 
 _MATTER = 0.15  # of the bright level
 _SPECKS = 1.5  # pixels: a blur that keeps noise from counting as matter
@@ -44,12 +46,14 @@ def at_once(problem: Problem, network: Network) -> Estimate:
 
 def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray) -> Estimate:
     """From the estimate on a grid half as fine, and from TV's image in units of the scale."""
-    lighter = replace(problem, weight=_FINER_WEIGHT * problem.weight)
+    part = _FINER_WEIGHT if problem.early_stop else _FINER_WEIGHT_WITHOUT_EARLY_STOP
+    reweighted = replace(problem, weight=part * problem.weight)
     image = _pyramid.enlarged(coarse.image, 2, problem.scan.shape, order=3)
     deviation = _pyramid.enlarged(coarse.deviation, 2, problem.scan.shape)
-    cascade = Cascade(lighter, tv, stage=_STAGES - 1, faint=network.sees_neighbours)
-    cascade.fit(image / problem.scale, _LAST_ITERATIONS)
-    if max(problem.scan.shape) > _LARGEST_SHOWN:
+    cascade = Cascade(reweighted, tv, stage=_STAGES - 1, faint=network.sees_neighbours)
+    is_brief = problem.is_finer_than_the_data
+    cascade.fit(image / problem.scale, _BRIEF_ITERATIONS if is_brief else _LAST_ITERATIONS)
+    if is_brief or problem.size > _LARGEST_SHOWN:
         return Estimate(problem.image(cascade.image), deviation)
     fine = _after_stages(network, cascade, FLIPS[:1], FLIPS[-1:])  # Only the edges need mending.
     # Only on the coarse grid does the network see the object whole, and know what it has guessed.

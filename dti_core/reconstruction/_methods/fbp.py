@@ -38,7 +38,7 @@ def solve(settings: Settings, watch: Watch) -> Solution:
     unit = float(abs(views).max()) or 1.0  # so that any data fit single precision
     filtered = _filtered((views / unit).astype(np.float32), settings.filter)
     image = np.multiply(smear(filtered, scan.angles, scan.shape), unit, dtype=float)
-    return Solution(image, [scan.misfit(image)], "finished")
+    return Solution(image, None, "finished")
 
 
 def _with_both_sides(scan: Scan) -> np.ndarray:

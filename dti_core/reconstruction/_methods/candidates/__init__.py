@@ -12,14 +12,13 @@ import numpy as np
 from ...._warnings import collected_warnings
 from ... import _pyramid
 from ..._learned import stages
-from ..._problem import Problem, remembered
+from ..._problem import LARGE, Problem, remembered
 from ..._settings import Settings
 from .. import joint, tv
 from . import binary, edges, ellipse_fit, ellipse_search, ellipses
 from .ellipses import Ellipses
 
 _NOTHING = 1e-6  # in units of the scale
-COARSEST = 300  # pixels across. With multiscale, a larger image is a coarser one, sharpened.
 
 
 class Candidates:
@@ -31,7 +30,6 @@ class Candidates:
         self.findings: dict[str, Any] = {}  # what the candidates have measured
         self.multiscale = settings.multiscale
         self._settings = settings
-        self._coarsest = COARSEST if settings.multiscale else self.problem.size
         self._shapes = shapes
         self._images: dict[str, np.ndarray] = {}
 
@@ -103,7 +101,14 @@ class Candidates:
                 u = edges.few_edges(level, start)
             return level.image(u)
 
-        return _pyramid.coarse_to_fine(self.problem, _halved, self._coarsest, step)
+        return _pyramid.coarse_to_fine(self.problem, _halved, self._coarsest(name), step)
+
+    def _coarsest(self, name: str) -> int:
+        """The most pixels across the grid on which a candidate with sharp edges starts."""
+        if not self.multiscale:
+            return self.problem.size
+        has_no_texture_to_lose = name == "binary" and self.problem.is_finer_than_the_data
+        return _pyramid.SMALL if has_no_texture_to_lose else LARGE
 
     def _shapes_on(self, level: Problem) -> Ellipses:
         return _fitted(level, self.multiscale) if self._shapes is None else self._shapes
@@ -132,16 +137,24 @@ def _halved(problem: Problem) -> Problem:
 @remembered
 def sought(problem: Problem, multiscale: bool, thorough: bool) -> Ellipses:
     """The ellipses, as a coarser grid places them."""
-    if multiscale and problem.size > COARSEST:
+    if multiscale and problem.size > LARGE:
         return sought(_halved(problem), multiscale, thorough).magnified(2)
-    pilot = problem.image(tv.minimiser(problem, multiscale))
-    return ellipse_search.find(problem.scan, problem.nonnegative, pilot, thorough)
+    return ellipse_search.find(
+        problem.scan, problem.nonnegative, _pilot(problem, multiscale), thorough
+    )
+
+
+def _pilot(problem: Problem, multiscale: bool) -> np.ndarray:
+    """A rough image, which only shows the search where the object's shadow lies."""
+    if multiscale and problem.early_stop and problem.size > _pyramid.SMALL:
+        return _pyramid.enlarged(_pilot(_halved(problem), True), 2, problem.scan.shape)
+    return problem.image(tv.minimiser(problem, multiscale))
 
 
 @remembered
 def _fitted(problem: Problem, multiscale: bool) -> Ellipses:
     """The ellipses, fitted again on each finer grid."""
-    if multiscale and problem.size > COARSEST:
+    if multiscale and problem.size > LARGE:
         rough = _fitted(_halved(problem), multiscale).magnified(2)
         return ellipse_fit.refit(problem.scan, problem.nonnegative, rough)
     return sought(problem, multiscale, False)

@@ -27,6 +27,7 @@ class _Schedule(NamedTuple):
 _ALONE = _Schedule(first_weight=0.7, first_iterations=150, steered_weight=4, rounds=28)
 _GUIDED = _Schedule(first_weight=2, first_iterations=100, steered_weight=3, rounds=14)
 _SHARPENING = _Schedule(first_weight=4, first_iterations=50, steered_weight=4, rounds=4)
+_BRIEF_SHARPENING = _SHARPENING._replace(rounds=1)
 _HIDDEN_EDGE_PRICE = 0.3  # at first, so that the edges which the wedge hides can form
 _ITERATIONS_A_ROUND = 25
 _EXTRAPOLATION = 0.7  # of the last round's move, so that edges drift into place sooner
@@ -52,7 +53,8 @@ def sharpened(
 ) -> np.ndarray:
     """From an image that was found on a coarser grid, whose edges are in place but soft."""
     level = bright_level(tv)
-    return _steer(problem, _SHARPENING, level, start, _along_edges(start, guide, level), guide)
+    schedule = _BRIEF_SHARPENING if problem.is_finer_than_the_data else _SHARPENING
+    return _steer(problem, schedule, level, start, _along_edges(start, guide, level), guide)
 
 
 def lenient(scan: Scan, price: float) -> np.ndarray:
