@@ -3,6 +3,7 @@
 All but TV are not convex: each solves a sequence of convex problems, from a TV image.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -73,7 +74,13 @@ class Candidates:
         return self._sharp(name)
 
     def _tv(self, level: Problem) -> np.ndarray:
-        return tv.minimiser(level, self.multiscale or level is not self.problem)
+        """TV's image on the problem's grid or a coarser one, in units of that one's scale."""
+        if level is self.problem:
+            return tv.minimiser(level, self.multiscale)
+        if self.problem.is_finer_than_the_data:
+            factor = 2 ** round(math.log2(self.problem.size / level.size))
+            return level.normalised("tv", _pyramid.narrowed(self.image("tv"), factor))
+        return tv.minimiser(level, True)
 
     def _joint(self) -> np.ndarray:
         problem = self.problem
