@@ -143,7 +143,7 @@ def _add_reconstructing(add: Add) -> None:
     add("--upper", type=float, metavar="VALUE", help="an upper bound on the voxels")
     add("--network", metavar="FILE", help="learned, auto: weights that you trained yourself")
     add("--iterations", type=int, metavar="N", help="(default: the method's own)")
-    add("--early-stop", action=argparse.BooleanOptionalAction, help="stop TV within the noise")
+    add("--early-stop", action=argparse.BooleanOptionalAction, help="stop before fitting noise")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ._sinusoid import fit_sinusoid
+from ._estimates.sinusoid import fit_sinusoid
 
 __all__ = ["Needle", "Walnut", "needle", "walnut"]
 

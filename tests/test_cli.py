@@ -71,6 +71,15 @@ def test_each_flag_for_other_specimens_is_a_keyword(needle):
     assert record["preparation"]["excluded"] == [3, 17] and mrcfile.read("a.mrc").sum() < 0
 
 
+def test_each_flag_for_the_solver_reaches_the_record(needle):
+    flags = "--method tv --tilt-axis horizontal --bin 4 --slices 2:4 --iterations 5 -q"
+    flags += " --coupling 0.25 --no-early-stop --hardening 0.0001"
+    assert command("needle.tif", "-o", "a.mrc", *flags.split()) == 0
+    record = json.loads(Path("a.mrc.json").read_text())
+    assert record["settings"]["coupling"] == 0.25 and not record["settings"]["early_stop"]
+    assert record["preparation"]["hardening"] == [[0, 0.0001]]
+
+
 def test_the_strength_is_the_share_of_the_sinogram_prior(needle, capsys):
     flags = "--tilt-axis horizontal --bin 4 --slices 2:3 --iterations 1 -q"
     records = []

@@ -25,3 +25,14 @@ def beyond_the_ends(image: np.ndarray) -> np.ndarray:
     before = np.logical_and.accumulate(missing, axis=1)
     after = np.logical_and.accumulate(missing[:, ::-1], axis=1)[:, ::-1]
     return before | after
+
+
+def binned(image: np.ndarray, height: int, width: int | None = None) -> np.ndarray:
+    """Average the measured pixels of each block, by default a square. Any remainder is dropped."""
+    width = width or height
+    if height == width == 1:
+        return image
+    rows, columns = image.shape[0] // height, image.shape[1] // width
+    blocks = image[: rows * height, : columns * width].reshape(rows, height, columns, width)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(blocks, axis=(1, 3), dtype=float) / np.isfinite(blocks).sum(axis=(1, 3))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from .._estimates.gaps import fill
+from .._estimates.gaps import binned, fill
 from .._estimates.vacuum import border
 
 TAPER = 1 / 8  # of a view's width, at each side
@@ -65,7 +65,7 @@ class Copies:
         for k, image in images:
             shape = image.shape
             pixel = np.clip(int(_length(shape) / side), 1, shape)
-            copy = fill(_block_means(image, *pixel))
+            copy = fill(binned(image, *pixel))
             if np.ptp(copy) > 0:
                 small.append(copy)
                 tilts.append(k)
@@ -196,11 +196,3 @@ def round_the_arc(angles: np.ndarray) -> np.ndarray:
 def _length(shape: tuple[int, ...]) -> float:
     """The side of a square of the same area. A narrow strip counts as a quarter as high as wide."""
     return max(math.sqrt(math.prod(shape)), max(shape) / 2)
-
-
-def _block_means(image: np.ndarray, height: int, width: int) -> np.ndarray:
-    """Average the measured pixels of each block, and drop any remainder."""
-    rows, columns = image.shape[0] // height, image.shape[1] // width
-    blocks = image[: rows * height, : columns * width].reshape(rows, height, columns, width)
-    with np.errstate(invalid="ignore"):
-        return np.nansum(blocks, axis=(1, 3), dtype=float) / np.isfinite(blocks).sum(axis=(1, 3))

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from .._estimates.gaps import fill_rows
+from .._estimates.sinusoid import fit_sinusoid
 from .._estimates.vacuum import border, in_vacuum, is_isolated, vacuum_level
-from .._sinusoid import fit_sinusoid
 from ..files import TiltSeries
 from ._fan import rebin_fan
 from ._moments import cancels, whole_views

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimates.gaps import fill
+from .._estimates.gaps import binned, fill
 from .._warnings import warn
 from ..files import TiltSeries
 from . import _beam
@@ -18,7 +18,6 @@ from ._judge import FEWEST_TILTS
 from ._neighbours import median_across
 from ._options import Options
 from ._plan import Plan
-from ._resample import binned
 from ._spikes import spike_limit
 from ._stripes import AxisGuess, faulty_lines, faulty_pixels, fixed_pattern, ripple, stands_out
 from ._stuck import dead_in_flat, stuck_pixels

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._estimates.gaps import fill_rows
+from .._estimates.gaps import binned, fill_rows
 from ..alignment._files import turn_matrix
 from ..files import TiltSeries
 from ._fan import rebin_fan
 from ._moments import whole_views
-from ._resample import binned, resample
+from ._resample import resample
 from ._spikes import hot_pixels
 from ._stripes import fixed_pattern
 

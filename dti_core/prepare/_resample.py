@@ -1,4 +1,4 @@
-"""Bin, shift and turn an image. Images are (slice, detector)."""
+"""Shift and turn an image. Images are (slice, detector)."""
 
 from collections.abc import Sequence
 
@@ -30,14 +30,3 @@ def resample(
         moved[abs(columns - middle_column) > middle_column + 0.5] = 0 if vacuum else np.nan
     moved[abs(rows - middle_row) > middle_row + 0.5] = np.nan
     return moved
-
-
-def binned(image: np.ndarray, factor: int) -> np.ndarray:
-    """Average the measured pixels of each square block, and drop any remainder."""
-    if factor == 1:
-        return image
-    rows, columns = image.shape[0] // factor, image.shape[1] // factor
-    blocks = image[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor)
-    measured = np.isfinite(blocks).sum(axis=(1, 3))
-    with np.errstate(invalid="ignore"):
-        return np.nansum(blocks, axis=(1, 3)) / measured

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial.distance import cdist
 
-from .._estimates.gaps import fill
+from .._estimates.gaps import binned, fill
 from ._judge import FEWEST_TILTS, SIGNIFICANT, cures
 from ._neighbours import REACH, without_spikes
-from ._resample import binned
 
 LISTED = 300  # spikes of each image, the tallest first
 HEADROOM = 3  # times a real spike's height: two markers may overlap, and fall on one pixel

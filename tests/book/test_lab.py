@@ -48,6 +48,10 @@ ANSWER = "images = [np.zeros(3)]  # The reader's answer to an exercise."
 CHECK = "# Checks\nassert len(images) == 3"
 FILLER = [f"Paragraph {count}." + "\n\nMore." * 5 for count in range(30)]
 LINKS = "[Back](#theorem-1-1) or [onwards](b.ipynb#cell-id=lemma-2-1)."
+VOLUME = """import numpy as np
+import dti_core as dti
+
+dti.sliders.volume(np.random.default_rng(0).random((9, 12, 16)), voxel_size=2.5)"""
 LEMMA = "> **Lemma 2.1.** It is in a chapter that is not open yet."
 
 
@@ -60,6 +64,7 @@ def lab(browser, tmp_path):
     chapters = {
         "a.ipynb": [new_markdown_cell(PROSE), *code, *filler, new_markdown_cell(LINKS)],
         "b.ipynb": [*filler[:20], new_markdown_cell(LEMMA, id="lemma-2-1"), *filler[20:]],
+        "c.ipynb": [new_code_cell(VOLUME)],
     }
     for name, cells in chapters.items():
         nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), tmp_path / name)
@@ -104,6 +109,11 @@ def test_a_chapter_works_live(page, lab):
     page.get_by_role("link", name="onwards").click()
     expect(page.locator("blockquote", has_text="Lemma 2.1")).to_be_in_viewport(timeout=PATIENCE)
 
+    page.goto(lab.replace("a.ipynb?", "c.ipynb?reset&"))
+    page.get_by_text("| Idle").wait_for()
+    choose(page, "Run", "Run All Cells")
+    check_volume(page)
+
 
 def choose(page, menu, item):
     page.get_by_role("menuitem", name=menu, exact=True).click()
@@ -133,6 +143,18 @@ def check_slider(page):
     expect(alert).to_contain_text("ValueError: four is <too> many", timeout=PATIENCE)
     handle.press("ArrowLeft")
     expect(alert).to_have_count(0, timeout=PATIENCE)
+
+
+def check_volume(page):
+    """Each of the three places and the two limits of the contrast redraws the sections."""
+    picture, handles = page.locator("img.widget-image"), page.get_by_role("slider")
+    expect(handles).to_have_count(5, timeout=PATIENCE)
+    for handle in handles.all():
+        assert picture.evaluate(WIDTH) > 0
+        address = picture.get_attribute("src")
+        handle.press("ArrowRight")
+        expect(picture).not_to_have_attribute("src", address, timeout=PATIENCE)
+    expect(page.locator(".widget-html [role=alert]")).to_have_count(0)
 
 
 def check_conventions(page):

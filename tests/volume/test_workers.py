@@ -62,6 +62,15 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
         assert (tmp_path / f"dask{end}").read_bytes() == (tmp_path / f"local{end}").read_bytes()
 
 
+def test_joined_slices_have_the_same_bytes_on_a_cluster(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    series, options = cone(19), {"method": "tv", "coupling": 0.5}
+    run(series, tmp_path / "local.mrc", **options)
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
+        run(series, tmp_path / "dask.mrc", scheduler=cluster.scheduler_address, **options)
+    assert (tmp_path / "dask.mrc").read_bytes() == (tmp_path / "local.mrc").read_bytes()
+
+
 def test_a_slice_that_kills_dask_workers_is_explained(tmp_path, monkeypatch):
     distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
     monkeypatch.setattr(_workers, "reconstruct_block", lambda *arguments: os._exit(1))
