@@ -43,9 +43,9 @@ def reconstruct(
         In degrees, in any order and range. Repeated views are averaged.
     method : {"joint", "auto", "learned", "tv", "sirt", "kaczmarz", "fbp"}
         "joint" is the paper's model. "learned" lets a small network, trained on simulations,
-        complete what the wedge hides. "auto" tries six priors, these two among them, and blends
-        those that best predict the views at the ends of the arc when these are withheld. The
-        notes give each method's own options.
+        complete what the wedge hides. "auto" tries six priors, these two among them, and SIRT. It
+        blends those that best predict the views at the ends of the arc when these are withheld.
+        The notes give each method's own options.
     size : int or (rows, columns), optional
         The image's width, at most 4096; by default the detector's. Its centre is on the axis. A
         pair is a slab that lies flat at angle 0, with no matter above or below its rows.

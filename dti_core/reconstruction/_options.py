@@ -86,7 +86,7 @@ def _candidates(name: str, value: Any) -> dict[str, Any]:
     for key, function in value.items():
         if not isinstance(key, str) or not callable(function):
             raise TypeError(f"a candidate is a name and a function, not {key!r}: {function!r}")
-        if key in CANDIDATES:
+        if key in CANDIDATES and key != "sirt":  # Released programs may use that name.
             raise ValueError(f"auto has a candidate {key!r} already: give yours another name")
     return dict(value)
 

@@ -204,7 +204,7 @@ def _network(problem: Problem) -> Network:
 def _blend(settings: Settings, given: Options) -> tuple[Shares, Evidence]:
     """The candidates' shares, in the order in which they are computed."""
     names = ["tv", "learned"] if settings.method == "learned" else list(CANDIDATES)
-    names += settings.candidates
+    names = [name for name in names if name not in settings.candidates] + [*settings.candidates]
     blend = given.get("blend")
     if "share" in given:
         blend = {"tv": round(1 - given["share"], _SHARE_DIGITS), "learned": given["share"]}

@@ -14,7 +14,7 @@ from ._problem import Problem
 Shares = dict[str, float]
 OwnCandidate = Callable[..., Any]  # called as `reconstruct` is; gives an image or a Result
 
-CANDIDATES = ("tv", "edges", "ellipses", "binary", "joint", "learned")
+CANDIDATES = ("tv", "edges", "ellipses", "binary", "joint", "learned", "sirt")
 MULTISCALE_TOLERANCE = 2e-2  # TV's. From a coarse start, the gap overstates the error twentyfold.
 
 # None stands for a value that `resolve` takes from the data, or for no such thing.

@@ -181,8 +181,9 @@ def test_on_a_large_grid_a_small_share_is_not_worth_its_time(pore, size, kept):
     """Errors that are independent earn shares in inverse proportion to their squares."""
     deserved = {"tv": 0.01, "ellipses": 0.15, "binary": 0.44, "learned": 0.4}
     errors = {name: 1 / share for name, share in deserved.items()}
-    residuals = dict(zip(errors, np.diag(np.sqrt(list(errors.values()))), strict=True))
-    verdict = judge.Verdict([], residuals, errors, dict.fromkeys([*errors, "edges"], 9.0), 0.1)
+    over_many_samples = np.diag(np.sqrt(list(errors.values()))).repeat(10**4, axis=1) / 100
+    residuals = dict(zip(errors, over_many_samples, strict=True))
+    verdict = judge.Verdict([], residuals, errors, dict.fromkeys([*errors, "edges"], 9.0), 3.0)
     scan = _views.gather(_views.checked(pore[1], ARC, None, None), (size, size))
     found = shares._mixture(verdict, pose(scan, 1.0, 1.0, None, None, True), list(errors))
     assert list(found) == [*kept.split(), "learned"]
@@ -235,3 +236,17 @@ def test_no_candidate_is_made_from_the_views_that_judge_it(pore, monkeypatch):
     for data in views, changed:
         dti.reconstruct(data, ARC, "auto", **weights, uncertainty=False)
     assert "ellipses" in verdicts[0].on_seen and verdicts[0].on_seen == verdicts[1].on_seen
+
+
+@pytest.mark.parametrize(("noise", "takes_part"), [(0, True), (0.05, False)])
+def test_sirt_takes_part_only_in_quiet_views(noise, takes_part):
+    views = noisy(disc(14, 3, -2)[1], noise)
+    assert ("sirt" in dti.reconstruct(views, ARC, "auto").evidence["errors"]) == takes_part
+
+
+def test_the_candidate_sirt_is_the_method_unless_your_own_has_its_name():
+    truth, views = disc(14, 3, -2)
+    candidate = dti.reconstruct(views, ARC, "auto", blend={"sirt": 1}, uncertainty=False).image
+    assert distance(candidate, dti.reconstruct(views, ARC, "sirt").image) < 1e-4
+    own = dti.reconstruct(views, ARC, "auto", candidates={"sirt": lambda *_, **__: truth})
+    assert own.settings["blend"]["sirt"] > 0.9 and distance(own.image, truth) < 0.02

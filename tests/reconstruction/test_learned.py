@@ -126,11 +126,12 @@ def test_it_gains_in_heavy_noise():
 
 @pytest.mark.parametrize("radius", [22, 80], ids=["in vacuum", "filling the frame"])
 @pytest.mark.parametrize("seed", range(2))
-def test_a_uniform_map_of_one_count_gets_no_clusters(seed, radius):
+@pytest.mark.parametrize("method", ["learned", "auto"])
+def test_a_uniform_map_of_one_count_gets_no_clusters(seed, method, radius):
     truth, views = scan([(1, 0, 0, radius)], SIXTY, noise=0)
     counts = np.random.default_rng(seed).poisson(views / views.max()) * views.max()
     with warnings.catch_warnings(action="ignore", category=dti.DataWarning):
-        image = dti.reconstruct(counts, SIXTY, "learned").image
+        image = dti.reconstruct(counts, SIXTY, method).image
     core = ndimage.binary_erosion(truth > 0.5, iterations=4)
     sums, counts = (ndimage.gaussian_filter(x * core, 4)[core] for x in (image, 1.0))
     clusters = image[core] - sums / counts  # about the local mean, which leaves out the vacuum

@@ -1,5 +1,6 @@
 """A test that needs no truth: withhold the views beside the wedge, and see who predicts them."""
 
+import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -49,8 +50,9 @@ def judge(problem: Problem, contest: Contest, factor: int = 1) -> Verdict:
     images = contest(fine, small)
     residuals = {name: _residual(withheld, image) for name, image in images.items()}
     on_seen = {name: _error(_residual(small.scan, image)) for name, image in images.items()}
-    # Sparse counts and blurred noise look smoother than they are, but no image can fit them.
-    noise = max(withheld.summary(problem.nonnegative).noise, min(on_seen.values()) ** 0.5)
+    # Sparse counts and blurred noise look smoother than they are, but few images can fit them.
+    usual_misfit = statistics.median_low(on_seen.values()) ** 0.5
+    noise = max(withheld.summary(problem.nonnegative).noise, usual_misfit)
     return Verdict(
         withheld.angles.tolist(),
         residuals,

@@ -2,11 +2,12 @@
 
 With r_k the residual of candidate k on the withheld views, the shares w >= 0 sum to 1 and minimise
 
-    mean (sum of w_k r_k)^2  +  caution * unexplained * |w - usual shares|^2.
+    mean (sum of w_k r_k)^2  +  (caution * unexplained + chance) * |w - usual shares|^2.
 
 ``unexplained`` is the least withheld error, less the noise. While it is large no candidate has
-understood the object, so small differences between them prove little. The constants were set on
-the development cases of the quality benchmark.
+understood the object, so small differences between them prove little. ``chance`` is Tikhonov's
+weight for the noise in the withheld samples. The constants were set on the development cases of the
+quality benchmark.
 
 On a large grid, where each candidate takes long, one keeps its share only if it is worth its time.
 """
@@ -20,6 +21,7 @@ import numpy as np
 
 from ..._estimates.vacuum import in_vacuum
 from ..._kernels import blas
+from .._defaults import noise_in_pixels
 from .._methods import window
 from .._methods.candidates import Candidates, ellipse_fit, ellipses, sought
 from .._problem import LARGE, Problem
@@ -38,8 +40,8 @@ class _Belief(NamedTuple):
 
 _IN_VACUUM = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
 _OF_ONE_MATERIAL = _IN_VACUUM._replace(usual=_IN_VACUUM.usual | {"binary": 0.5})
-# Matter beyond the detector enters the withheld views, which then say less about the priors.
-_IN_A_MEDIUM = _Belief({"tv": 0.75, "learned": 0.25, "joint": 1.0}, caution=1.0)
+# Matter beyond the detector leaves the network less to go by.
+_IN_A_MEDIUM = _IN_VACUUM._replace(usual={"tv": 0.75, "learned": 0.25, "joint": 1.0})
 # Without the bound at 0, the network's guesses are held by very little.
 _SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
 
@@ -49,11 +51,14 @@ _AS_CLOSE = 1.05  # times another candidate's squared error on the seen views
 # errors. The test then favours priors that do harm, so their shares have a limit.
 _MOST_WITHOUT_A_WEDGE = {"learned": 0.15, "joint": 0.15}
 
+_QUIET = 1.0  # noise, in units of one pixel's part of a ray
+_SPREAD = 0.3  # the deviation of a share that could be anything from 0 to 1
+
 _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 
 # On a large grid the least share is in proportion to the time. TV and the network always run. The
 # error on the withheld views is no measure of the gain: it may stay while the image's halves.
-_WORTH_ITS_TIME = {"edges": 0.15, "binary": 0.15, "ellipses": 0.2, "joint": 0.3}
+_WORTH_ITS_TIME = {"sirt": 0.15, "edges": 0.15, "binary": 0.15, "ellipses": 0.2, "joint": 0.3}
 
 _LARGEST_TRIAL = 200  # pixels across
 
@@ -69,7 +74,7 @@ def choose(settings: Settings, names: Sequence[str]) -> tuple[Shares, dict[str, 
         return {"tv": 1.0}, {"summary": f"Chose tv: {excuse}."} | evidence
 
     with blas.one_thread:  # so that every worker makes the same choice
-        taking_part = [name for name in names if name != "joint" or _joint_is_promising(whole)]
+        taking_part = [name for name in names if _takes_part(name, settings)]
         verdict, factor, shapes = _trial(settings, taking_part)
         shares = _mixture(verdict, problem, verdict.residuals)
         if "ellipses" in shares:
@@ -86,11 +91,14 @@ def choose(settings: Settings, names: Sequence[str]) -> tuple[Shares, dict[str, 
     return shares, {"summary": _summary(shares, errors, len(verdict.withheld_angles))} | evidence
 
 
-def _joint_is_promising(whole: Candidates) -> bool:
-    """It is the dearest, and its own test on a coarser grid is cheap."""
-    problem = whole.problem
-    inner = problem if whole.multiscale else window.inner(problem, False)
-    return strength.is_won(strength.trial(problem, inner), problem)
+def _takes_part(name: str, settings: Settings) -> bool:
+    problem = settings.problem
+    if name == "joint":  # It is the dearest, and its own test on a coarser grid is cheap.
+        inner = problem if settings.multiscale else window.inner(problem, False)
+        return strength.is_won(strength.trial(problem, inner), problem)
+    if name == "sirt":  # It lets the noise into the image, where withheld views hardly see it.
+        return name in settings.candidates or noise_in_pixels(problem.summary) < _QUIET
+    return True
 
 
 def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, int, ellipses.Ellipses]:
@@ -129,10 +137,11 @@ def _mixture(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shar
 def _best_of(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shares:
     residuals = np.array([verdict.residuals[name] for name in names])
     least = min(verdict.on_withheld[name] for name in names)
-    unexplained = max(least - verdict.on_seen["learned"], 0)
+    unexplained = max(least - verdict.noise**2, 0)
     belief = _belief(problem, verdict.on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
-    weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained)
+    chance = verdict.noise**2 / residuals.shape[1] / _SPREAD**2
+    weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained + chance)
     best = {"tv": 0.0} | _worthwhile(dict(zip(names, weights, strict=True)))
     shares = _earned(_limited(best, problem.scan), verdict)
     return {name: share for name in names if (share := round(float(shares.get(name, 0)), 2))}

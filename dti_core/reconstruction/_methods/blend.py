@@ -15,12 +15,12 @@ from .uncertainty import deviation
 
 
 def solve(settings: Settings, watch: Watch) -> Solution:
-    """**auto** blends six priors, and **learned** only the network's image and TV's.
+    """**auto** blends seven candidates, and **learned** only the network's image and TV's.
 
     blend : dict
         Auto: the shares. By default withheld views choose them. The candidates are "tv", "edges"
         (few, sharp edges), "ellipses" (ellipses, and few other edges), "binary" (one material in
-        vacuum), "joint" (the paper's model at full strength) and "learned".
+        vacuum), "joint" (the paper's model at full strength), "learned" and "sirt" (no prior).
     candidates : dict
         Auto: your own candidates too, by name. Each is a function that is called as `reconstruct`
         is, with the views and some of its keywords, and returns an image or a `Result`.

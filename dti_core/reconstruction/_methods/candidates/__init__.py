@@ -1,6 +1,6 @@
 """The candidates: reconstructions of one scan, each under its own prior.
 
-All but TV are not convex: each solves a sequence of convex problems, from a TV image.
+SIRT has no prior, and TV is convex. Each of the rest solves a sequence of convex problems.
 """
 
 import math
@@ -15,7 +15,7 @@ from ... import _pyramid
 from ..._learned import stages
 from ..._problem import LARGE, Problem, remembered
 from ..._settings import Settings
-from .. import joint, tv
+from .. import joint, sirt, tv
 from . import binary, edges, ellipse_fit, ellipse_search, ellipses
 from .ellipses import Ellipses
 
@@ -69,6 +69,8 @@ class Candidates:
             return self.problem.image(self._tv(self.problem))
         if name == "learned":
             return self.learned.image
+        if name == "sirt":
+            return self.problem.image(sirt.candidate(self.problem))
         if name == "joint":
             return self._joint()
         return self._sharp(name)
