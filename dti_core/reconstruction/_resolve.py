@@ -19,7 +19,7 @@ from . import _defaults, _pyramid, _views
 from ._choose import coupling, judge, shares, strength
 from ._grid import Grid
 from ._learned.network import Network, load
-from ._problem import Problem, pose
+from ._problem import HALO, Problem, pose
 from ._scan import OperatorScan, Scan
 from ._settings import CANDIDATES, DEFAULTS, Settings, Shares
 from ._views import Views
@@ -62,9 +62,15 @@ def geometry(
 
 
 def resolve(
-    method: str, grid: Grid, scan: Scan, given: Options, neighbours: Mapping[int, Scan]
+    method: str, grid: Grid, scan: Scan, given: Options, others: Mapping[int, Scan]
 ) -> tuple[Settings, Evidence]:
-    """The settings, and the evidence for those that withheld views chose."""
+    """The settings, and the evidence for those that withheld views chose.
+
+    ``others`` are more slices of a stack, by their offsets. The near ones may be joined to this
+    one, and the far ones help to choose the shares.
+    """
+    neighbours = {offset: each for offset, each in others.items() if abs(offset) <= HALO}
+    far = [each for offset, each in others.items() if abs(offset) > HALO]
     options = DEFAULTS[method] | given
     if "weight" not in options:  # The classical methods have no prior.
         problem = Problem(scan, 0.0, 1.0, None, None, _is_nonnegative(method, given))
@@ -92,10 +98,10 @@ def resolve(
         settings = replace(settings, parameters=parameters)
     if method in ("learned", "auto"):
         settings = replace(settings, network=settings.network or _network(settings.problem))
-        blend, more = _blend(settings, given)
+        blend, more = _blend(settings, given, far)
         settings = replace(settings, blend=blend)
         if evidence and settings.coupling and coupling.harms_the_blend(settings):
-            settings, more = resolve(method, grid, scan, given | {"coupling": 0.0}, neighbours)
+            settings, more = resolve(method, grid, scan, given | {"coupling": 0.0}, others)
             evidence["summary"] = coupling.APART
         evidence = _together(more, evidence)
     return settings, evidence
@@ -201,7 +207,7 @@ def _network(problem: Problem) -> Network:
     return load("wedge-2" if problem.neighbours or is_noisy else "wedge-1")
 
 
-def _blend(settings: Settings, given: Options) -> tuple[Shares, Evidence]:
+def _blend(settings: Settings, given: Options, far: list[Scan]) -> tuple[Shares, Evidence]:
     """The candidates' shares, in the order in which they are computed."""
     names = ["tv", "learned"] if settings.method == "learned" else list(CANDIDATES)
     names = [name for name in names if name not in settings.candidates] + [*settings.candidates]
@@ -213,7 +219,7 @@ def _blend(settings: Settings, given: Options) -> tuple[Shares, Evidence]:
             raise ValueError("'binary' is one bright material in vacuum, so it cannot be signed")
         names = [name for name in names if name != "binary"]
     if blend is None:
-        return shares.choose(settings, names)
+        return shares.choose(settings, names, far)
     for name in blend:
         _checks.choice("name in blend", name, tuple(names))
     return {name: blend[name] for name in names if blend.get(name)}, {}

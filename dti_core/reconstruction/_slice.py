@@ -18,7 +18,7 @@ from ._settings import Settings
 from ._solution import Solution, unwatched
 from ._views import Views
 
-Nearby = Mapping[int, Views]  # the slices on either side, by their offsets
+Nearby = Mapping[int, Views]  # other slices of the stack, by their offsets
 
 
 class Slice:

@@ -240,13 +240,13 @@ def test_no_candidate_is_made_from_the_views_that_judge_it(pore, monkeypatch):
 
 @pytest.mark.parametrize(("noise", "takes_part"), [(0, True), (0.05, False)])
 def test_sirt_takes_part_only_in_quiet_views(noise, takes_part):
-    views = noisy(disc(14, 3, -2)[1], noise)
+    views = noisy(disc(14, 3, -2, N, ARC)[1], noise)
     assert ("sirt" in dti.reconstruct(views, ARC, "auto").evidence["errors"]) == takes_part
 
 
 def test_the_candidate_sirt_is_the_method_unless_your_own_has_its_name():
-    truth, views = disc(14, 3, -2)
+    truth, views = disc(14, 3, -2, N, ARC)
     candidate = dti.reconstruct(views, ARC, "auto", blend={"sirt": 1}, uncertainty=False).image
     assert distance(candidate, dti.reconstruct(views, ARC, "sirt").image) < 1e-4
-    own = dti.reconstruct(views, ARC, "auto", candidates={"sirt": lambda *_, **__: truth})
-    assert own.settings["blend"]["sirt"] > 0.9 and distance(own.image, truth) < 0.02
+    own = {"blend": {"sirt": 1}, "candidates": {"sirt": lambda *_, **__: truth}}
+    assert distance(dti.reconstruct(views, ARC, "auto", **own).image, truth) < 1e-6

@@ -174,3 +174,33 @@ def test_joined_slices_have_the_same_bytes_however_the_work_is_done(tmp_path, mo
         run(series, tmp_path / "resumed.mrc", method, **options)
     run(series, tmp_path / "resumed.mrc", method, workers=2, **options)
     assert (tmp_path / "resumed.mrc").read_bytes() == (tmp_path / "whole.mrc").read_bytes()
+
+
+def test_slices_far_from_the_reference_have_a_say_in_the_shares(monkeypatch):
+    y, x = np.indices((SIZE, SIZE)) - (SIZE - 1) / 2
+    square = 1.0 * (np.maximum(abs(x + y / 3), abs(y - x / 3)) < 8)
+    hill = 1.5 * np.exp(-(x**2 + y**2) / 50)
+    volume = np.array([square, *[hill] * 8])
+    stack = scanned(volume, noise=0.01)
+    monkeypatch.setattr(blocks.Slices, "typical_slice", lambda self: 0)
+
+    options = {"method": "auto", "coupling": 0, "uncertainty": False}
+    of_one_slice = dti.reconstruct(stack[:, 0], ANGLES, **options).settings
+    assert of_one_slice["blend"]["binary"] > 0.3
+    by_one = dti.reconstruct(stack, ANGLES, **of_one_slice, uncertainty=False).image
+    assert (
+        error(volume, dti.reconstruct(stack, ANGLES, **options).image) < error(volume, by_one) / 2
+    )
+
+
+@pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
+@pytest.mark.parametrize("kept", [[0, -1], [10, 11], slice(5, None)], ids=str)
+def test_a_far_slice_may_lack_views(monkeypatch, kept):
+    whole = scanned(balls(0, slices=1), noise=0.02).repeat(5, axis=1)
+    stack = whole.copy()
+    stack[:, 4] = np.nan
+    stack[kept, 4] = whole[kept, 4]
+    monkeypatch.setattr(blocks.Slices, "typical_slice", lambda self: 0)
+    monkeypatch.setattr(blocks.Slices, "is_telling", lambda *_: True)
+    image = dti.reconstruct(stack, ANGLES, "learned", coupling=0).image
+    assert np.isfinite(image).all() and error(balls(0, slices=1)[0], image[0]) < 0.2

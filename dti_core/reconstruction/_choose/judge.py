@@ -1,7 +1,7 @@
 """A test that needs no truth: withhold the views beside the wedge, and see who predicts them."""
 
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +22,7 @@ _SMALLEST = 16  # pixels, in fewer of which there is no shape to find
 
 @dataclass(frozen=True)
 class Verdict:
-    """How each contender did. Errors are mean squares, in the units of the test's grid."""
+    """How each contender did. Errors are mean squares, in the units of the problem's data."""
 
     withheld_angles: list[float]
     residuals: dict[str, np.ndarray]  # on the withheld views; their squares sum to the error
@@ -48,17 +48,32 @@ def judge(problem: Problem, contest: Contest, factor: int = 1) -> Verdict:
         small = _pyramid.coarser(fine, factor).with_enough_tv()
         withheld = _pyramid.binned(withheld, factor)
     images = contest(fine, small)
-    residuals = {name: _residual(withheld, image) for name, image in images.items()}
-    on_seen = {name: _error(_residual(small.scan, image)) for name, image in images.items()}
+    residuals = {name: factor * _residual(withheld, u) for name, u in images.items()}
+    on_seen = {name: _error(factor * _residual(small.scan, u)) for name, u in images.items()}
     # Sparse counts and blurred noise look smoother than they are, but few images can fit them.
     usual_misfit = statistics.median_low(on_seen.values()) ** 0.5
-    noise = max(withheld.summary(problem.nonnegative).noise, usual_misfit)
+    noise = max(factor * withheld.summary(problem.nonnegative).noise, usual_misfit)
     return Verdict(
         withheld.angles.tolist(),
         residuals,
         on_withheld={name: _error(residual) for name, residual in residuals.items()},
         on_seen=on_seen,
         noise=noise,
+    )
+
+
+def together(verdicts: Sequence[Verdict], names: Sequence[str]) -> Verdict:
+    """One verdict on these contenders, from those of several slices."""
+    residuals = {
+        name: np.concatenate([each.residuals[name] for each in verdicts]) / len(verdicts) ** 0.5
+        for name in names
+    }
+    return Verdict(
+        verdicts[0].withheld_angles,
+        residuals,
+        on_withheld={name: _error(residuals[name]) for name in names},
+        on_seen={name: statistics.fmean(each.on_seen[name] for each in verdicts) for name in names},
+        noise=statistics.fmean(each.noise**2 for each in verdicts) ** 0.5,
     )
 
 

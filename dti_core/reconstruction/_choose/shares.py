@@ -28,7 +28,7 @@ from .._problem import LARGE, Problem
 from .._scan import Scan
 from .._settings import Settings, Shares
 from . import strength
-from .judge import CLEAR_LEAD, Verdict, can_test, judge
+from .judge import CLEAR_LEAD, Verdict, can_test, judge, together
 
 
 class _Belief(NamedTuple):
@@ -63,10 +63,12 @@ _WORTH_ITS_TIME = {"sirt": 0.15, "edges": 0.15, "binary": 0.15, "ellipses": 0.2,
 _LARGEST_TRIAL = 200  # pixels across
 
 
-def choose(settings: Settings, names: Sequence[str]) -> tuple[Shares, dict[str, Any]]:
-    """The shares, and the evidence for them."""
-    if settings.multiscale:
-        settings = replace(settings, problem=window.inner(settings.problem))
+def choose(
+    settings: Settings, names: Sequence[str], others: Sequence[Scan]
+) -> tuple[Shares, dict[str, Any]]:
+    """The shares, and the evidence for them. In a stack, some other slices have a say too."""
+    elsewhere = [replace(settings.problem, scan=scan, neighbours={}) for scan in others]
+    settings = _in_its_window(settings, settings.problem)
     problem = settings.problem
     evidence: dict[str, Any] = {"noise": problem.summary.noise}
     whole = Candidates(settings)
@@ -75,20 +77,26 @@ def choose(settings: Settings, names: Sequence[str]) -> tuple[Shares, dict[str, 
 
     with blas.one_thread:  # so that every worker makes the same choice
         taking_part = [name for name in names if _takes_part(name, settings)]
-        verdict, factor, shapes = _trial(settings, taking_part)
-        shares = _mixture(verdict, problem, verdict.residuals)
-        if "ellipses" in shares:
-            shapes = whole.shapes()
-            if not len(shapes):  # With all the views, the search finds none.
-                others = [name for name in verdict.residuals if name != "ellipses"]
-                shares = _mixture(verdict, problem, others)
-        else:
+        verdict, shapes = _trial(settings, taking_part)
+        no_ellipses = [name for name in taking_part if name != "ellipses"]
+        taking_part = taking_part if len(shapes) else no_ellipses
+        more = [_trial(_in_its_window(settings, each), taking_part)[0] for each in elsewhere]
+        verdict = together([verdict, *more], taking_part)
+
+        shares = _mixture(verdict, problem, taking_part)
+        if "ellipses" not in shares:
             shapes = ellipse_fit.refit(problem.scan, problem.nonnegative, shapes)
+        elif not len(shapes := whole.shapes()):  # With all the views, the search finds none.
+            shares = _mixture(verdict, problem, no_ellipses)
     if "ellipses" in names:
         evidence["ellipses"] = ellipses.describe(shapes)
-    errors = {name: factor * math.sqrt(error) for name, error in verdict.on_withheld.items()}
+    errors = {name: math.sqrt(error) for name, error in verdict.on_withheld.items()}
     evidence |= {"withheld_angles": verdict.withheld_angles, "errors": errors}
     return shares, {"summary": _summary(shares, errors, len(verdict.withheld_angles))} | evidence
+
+
+def _in_its_window(settings: Settings, problem: Problem) -> Settings:
+    return replace(settings, problem=window.inner(problem) if settings.multiscale else problem)
 
 
 def _takes_part(name: str, settings: Settings) -> bool:
@@ -101,8 +109,8 @@ def _takes_part(name: str, settings: Settings) -> bool:
     return True
 
 
-def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, int, ellipses.Ellipses]:
-    """The verdict, how much wider its pixels are, and the ellipses that the seen views show."""
+def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, ellipses.Ellipses]:
+    """The verdict, and the ellipses that the seen views show. With none, "ellipses" is "edges"."""
     problem = settings.problem
     halvings = 0 if settings.candidates else math.ceil(math.log2(problem.size / _LARGEST_TRIAL))
     factor = 2 ** max(halvings, 0)
@@ -116,10 +124,10 @@ def _trial(settings: Settings, names: Sequence[str]) -> tuple[Verdict, int, elli
             shapes = sought(fine, rough.multiscale, True)  # thoroughly
         moved = ellipse_fit.refit(small.scan, small.nonnegative, shapes.magnified(1 / factor))
         offered = Candidates(replace(rough, problem=small), moved)
-        return {name: offered.image(name) for name in names if name != "ellipses" or len(shapes)}
+        stand_ins = {} if len(shapes) else {"ellipses": "edges"}
+        return {name: offered.image(stand_ins.get(name, name)) for name in names}
 
-    verdict = judge(problem, contest, factor)
-    return verdict, factor, shapes
+    return judge(problem, contest, factor), shapes
 
 
 def _mixture(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shares:

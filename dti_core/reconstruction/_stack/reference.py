@@ -1,4 +1,4 @@
-"""Choose the settings of a whole volume, on one slice."""
+"""Choose the settings of a whole volume, on one slice with the help of a few others."""
 
 from typing import Any
 
@@ -25,6 +25,8 @@ def choose(
     reference = Slice(angles=stack.angles, method=method, **keywords | inputs)
     may_join = "coupling" in options_of(method)
     nearby = _nearby(stack, typical, reference.views.center) if may_join else {}
+    if "network" in options_of(method):
+        nearby = {**nearby, **_far_apart(stack, typical, reference.views.center)}
     result = reference.solve(nearby, progress)
     _doubt_prior(stack, typical, keywords, result)
     return result
@@ -37,12 +39,25 @@ def _nearby(stack: Slices, typical: int, center: float) -> Nearby:
         for offset in range(step, step * (HALO + 1), step):
             if not 0 <= typical + offset < stack.slices:
                 break
-            inputs = stack.inputs(typical + offset)
-            sinogram, weights = inputs["sinogram"], inputs.get("sample_weights")
-            if is_blank(sinogram, stack.angles):
+            if is_blank(stack.sinogram(typical + offset), stack.angles):
                 break
-            found[offset] = _views.checked(sinogram, stack.angles, weights, center)
+            found[offset] = _views_of(stack, typical + offset, center)
     return found
+
+
+def _far_apart(stack: Slices, typical: int, center: float) -> Nearby:
+    """Two more slices that show the specimen, a quarter of the way from each of its ends."""
+    far = [
+        i for i in range(stack.slices) if abs(i - typical) > HALO and stack.is_telling(i, typical)
+    ]
+    chosen = {far[len(far) // 4], far[3 * len(far) // 4]} if far else set()
+    usable = [i for i in sorted(chosen) if not is_blank(stack.sinogram(i), stack.angles)]
+    return {i - typical: _views_of(stack, i, center) for i in usable}
+
+
+def _views_of(stack: Slices, i: int, center: float) -> _views.Views:
+    inputs = stack.inputs(i)
+    return _views.checked(inputs["sinogram"], stack.angles, inputs.get("sample_weights"), center)
 
 
 def _wider_margin(stack: Slices, typical: int, keywords: Keywords) -> Keywords:
