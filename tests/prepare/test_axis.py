@@ -183,7 +183,7 @@ def test_the_measured_needle_is_horizontal_even_when_binned_by_8(data_folder):
     assert "Cleaned" not in prepared.summary
 
 
-@pytest.mark.xfail(strict=True, reason="it finds 87.8 degrees, which predicts withheld tilts worse")
+@pytest.mark.xfail(strict=True, reason="it finds 87.8 degrees, as it has no model of a shear")
 def test_the_measured_needle_has_the_slant_that_etspy_finds(data_folder):
     assert apart(angle_of(raw_needle(data_folder)), 87.2) < 0.5
 
