@@ -24,17 +24,16 @@ def changing_levels(survey: Survey, angles: np.ndarray) -> np.ndarray | None:
     return None if cures(levels.std(), np.std(levels - film)) else levels
 
 
-def slopes(survey: Survey, levelled: bool, unevenness: float) -> np.ndarray | None:
+def slopes(survey: Survey, levelled: bool) -> np.ndarray | None:
     """Return the vacuum's rise for each pixel, along the axis and across it, if it has any.
 
     `levelled` says that its level is subtracted, and so is not thought to be specimen.
-    `unevenness` is the deviation of the detector's gain, which makes the ends differ too.
     """
     if not levelled and abs(np.median(survey.ends)) > NEAR_ZERO * survey.contrast:
         return None
     rises = np.column_stack([survey.rise, survey.slope])
     usual, scatter = np.median(rises, axis=0), rises.std(axis=0) / np.sqrt(len(rises))
-    least = (SLIGHT * survey.contrast + SIGNIFICANT * unevenness) / np.array(survey.shape)
+    least = SLIGHT * survey.contrast / np.array(survey.shape)
     usual[abs(usual) <= np.maximum(least, SIGNIFICANT * scatter)] = 0
     return usual if usual.any() else None
 

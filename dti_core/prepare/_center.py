@@ -128,12 +128,7 @@ def _from_opposite_views(sinogram: np.ndarray, angles: np.ndarray) -> Axis:
     squares = overlap_sums(views**2 + opposites**2, ones)
     difference = (squares - 2 * overlap_sums(views, opposites)).sum(axis=0)
     totals = overlap_sums(views + opposites, ones)
-    if full_turn:  # a narrow overlap varies little in one view, but much from view to view
-        totals = totals + 2 * count * level
-        squares = squares + 2 * level * totals - 2 * count * level**2
-        variation = squares.sum(axis=0) - totals.sum(axis=0) ** 2 / (2 * count * len(views))
-    else:
-        variation = (squares - totals**2 / (2 * count)).sum(axis=0)
+    variation = (squares - totals**2 / (2 * count)).sum(axis=0)
 
     # This is near 0 for mirror images, and near 1 for unrelated views or for vacuum.
     telling = (count >= least_overlap) & (variation > FAINT_OVERLAP * variation.max())

@@ -19,13 +19,12 @@ from ._neighbours import median_across
 from ._options import Options
 from ._plan import Plan
 from ._spikes import spike_limit
-from ._stripes import AxisGuess, faulty_lines, faulty_pixels, fixed_pattern, ripple, stands_out
+from ._stripes import AxisGuess, faulty_lines, faulty_pixels, fixed_pattern, ripple
 from ._stuck import dead_in_flat, stuck_pixels
 from ._survey import Survey, survey
 from ._tilts import judge_tilts
 
 WHOLE_LINE = 0.8  # of a row or a column: if so much is bad, all of it is
-MOST_PIXELS = 0.02  # of the detector: more bad pixels than this are the specimen's texture
 UNKNOWN_AXIS = 0.1  # of the detector's width: how far from the middle it may then be
 NO_PEDESTAL = 0.1  # of the contrast: a lower border may be scaled with the specimen
 MOST_SLICES = 16  # in which the ripple is measured
@@ -75,8 +74,6 @@ def _with_faults(plan: Plan, bad: np.ndarray) -> Plan:
     rows = (bad.mean(axis=1) > WHOLE_LINE) & (width > 1)
     columns = (bad.mean(axis=0) > WHOLE_LINE) & (height > 1 or width > 1)
     rest = bad & ~rows[:, None] & ~columns
-    if rest.sum() > max(MOST_PIXELS * bad.size, max(bad.shape) / 8):
-        rest[:] = False
     pixels = {
         tuple(pixel) for pixel in plan.bad_pixels + (np.argwhere(rest) + [top, left]).tolist()
     }
@@ -122,7 +119,7 @@ def _without_stripes(
     series: TiltSeries, options: Options, plan: Plan, found: Survey, slant: float
 ) -> Plan:
     """Reject the lines and pixels that stay put, and even out the gain of the rest."""
-    thirds, often, sinogram, angles = _means(series, plan, found)
+    thirds, sinogram, angles = _means(series, plan, found)
     contrast = found.contrast
     axis = _guess_axis(options, plan, sinogram, angles, slant)
 
@@ -137,7 +134,7 @@ def _without_stripes(
             f"the detector, leave it out (--exclude-{line}s {numbers}).",
         )
     bad[:, lines] = True
-    bad |= faulty_pixels(thirds, often, axis, contrast)
+    bad |= faulty_pixels(thirds, axis, contrast)
     if bad.any():
         plan = _with_faults(plan, bad.T if plan.horizontal else bad)
         for third in thirds:
@@ -165,7 +162,6 @@ class _Means(NamedTuple):
     """What stays put, gathered one image at a time."""
 
     thirds: np.ndarray  # the mean image of each third of the tilts
-    often: np.ndarray  # the share of the tilts at which each pixel stands out
     sinogram: np.ndarray  # the mean over the slices
     angles: np.ndarray
 
@@ -173,15 +169,14 @@ class _Means(NamedTuple):
 def _means(series: TiltSeries, plan: Plan, found: Survey) -> _Means:
     tilts = [k for k in found.tilts.tolist() if k not in plan.excluded]
     shape = plan.unbinned(series, tilts[0]).shape
-    thirds, often = np.zeros((3, *shape), np.float32), np.zeros(shape, np.float32)
+    thirds = np.zeros((3, *shape), np.float32)
     views = []
     for third, group in zip(thirds, np.array_split(tilts, 3), strict=True):
         for k in group:
             image = fill(plan.unbinned(series, k))
             third += image / len(group)
-            often += stands_out(image, found.contrast) / len(tilts)
             views.append(image.mean(axis=0))
-    return _Means(thirds, often, np.array(views), series.angles[tilts])
+    return _Means(thirds, np.array(views), series.angles[tilts])
 
 
 def _guess_axis(
@@ -196,7 +191,6 @@ def _guess_axis(
         column=(width - 1) / 2 if column is None else column,
         doubt=UNKNOWN_AXIS * width if column is None else 0.0,
         slope=float(np.tan(np.radians(slant))),
-        arc=float(np.ptp(angles)),
     )
 
 
@@ -216,8 +210,7 @@ def _with_steady_beam(
             background = everywhere(levels)
             plan = replace(plan, background=_short(background), beam_changed=True)
             levelled = True
-    unevenness = max(plan.ripple, float(np.std(plan.stripes or [0])))
-    rises = _beam.slopes(found, levelled or options.background is not None, unevenness)
+    rises = _beam.slopes(found, levelled or options.background is not None)
     if rises is not None:
         plan = replace(plan, ramps=[_short(rises * found.shape)] * len(series.angles))
     if _is_proportional(plan, found, levelled) and not options.equalise:

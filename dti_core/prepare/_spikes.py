@@ -18,7 +18,6 @@ from ._neighbours import REACH, without_spikes
 
 LISTED = 300  # spikes of each image, the tallest first
 HEADROOM = 3  # times a real spike's height: two markers may overlap, and fall on one pixel
-SLIGHT = 0.1  # of the specimen's contrast: a lower spike adds under 1% to a slice's error
 SIMILAR = 0.4  # of a spike's height: a point may be split among pixels at the next tilt
 SLACK = 2  # pixels that a feature may stray, beyond what the turn explains
 OFTEN = 0.25  # of the tilts: real features are followed in at least so many
@@ -50,7 +49,7 @@ def spike_limit(
 
     `tilts` are in the order of their `angles`, and a slice lies along the images' axis `across`.
     """
-    lists, masses, contrasts, seen = [], [], [], []
+    lists, masses, seen = [], [], []
     previous = None
     for k in tilts:
         filled = fill(image(k))
@@ -59,8 +58,7 @@ def spike_limit(
         smooth = without_spikes(filled)
         drift = np.zeros(2) if previous is None else _drift(smooth, previous)
         lists.append(Spikes(*_tallest(filled - smooth), drift))
-        masses.append(filled.sum(axis=across))
-        contrasts.append(np.ptp(smooth))
+        masses.append(filled.sum())
         seen.append(k)
         previous = smooth
     if len(seen) < FEWEST_TILTS:
@@ -69,7 +67,7 @@ def spike_limit(
     unlisted = np.median([abs(s.heights[-1]) if len(s.heights) == LISTED else 0 for s in lists])
     tracks = _follow(lists, angles[seen], filled.shape)
     real = _tallest_real(tracks)
-    limit = float(max(HEADROOM * real, HEADROOM * unlisted, SLIGHT * np.median(contrasts)))
+    limit = HEADROOM * float(max(real, unlisted))
     if limit == 0:
         return 0.0, []
 
@@ -81,7 +79,7 @@ def spike_limit(
             excess = np.nan_to_num(original - fill(np.where(hot, np.nan, original)))
             if abs(excess).max() > SKIRT * limit:  # or they are only the crest of a wider peak
                 suspects[i] = int(hot.sum()), excess.sum(axis=across)
-                masses[i] -= excess.sum(axis=across)
+                masses[i] -= excess.sum()
     table, spiked = np.array(masses), np.isin(range(len(seen)), list(suspects))
     return limit, sorted(
         [seen[i], count]
@@ -169,22 +167,19 @@ def _reappears(
 def _is_matter(masses: np.ndarray, i: int, spiked: np.ndarray, excess: np.ndarray) -> bool:
     """Say whether the spikes of tilt `i` are the specimen's, as of a thin plate seen edge-on.
 
-    Matter is there at the other tilts too. `masses` is (tilt, slice), without any spikes, `spiked`
+    Matter is there at the other tilts too. `masses` are the images', without any spikes, `spiked`
     marks the tilts that had some, and `excess` is the mass of this tilt's in each slice.
     """
     others = np.delete(np.arange(len(masses)), i)
     if np.sum(~spiked) >= FEWEST_TILTS:
         others = np.flatnonzero(~spiked)
     nearest = others[np.argsort(abs(others - i), kind="stable")[:FEWEST_TILTS]]
-    # The slices of the spikes have less noise, but only the whole image is proof against drift.
-    for slices in excess != 0, slice(None):
-        sums = masses[:, slices].sum(axis=1)
-        trend = np.polynomial.Polynomial.fit(nearest, sums[nearest], 2)
-        scatter = np.std(sums[nearest] - trend(nearest), ddof=3)
-        without = sums[i] - trend(i)
-        if cures(without + excess.sum(), without, scatter):
-            return False
-        if cures(without, without + excess.sum(), scatter):
-            return True
+    trend = np.polynomial.Polynomial.fit(nearest, masses[nearest], 2)
+    scatter = np.std(masses[nearest] - trend(nearest), ddof=3)
+    without = masses[i] - trend(i)
+    if cures(without + excess.sum(), without, scatter):
+        return False
+    if cures(without, without + excess.sum(), scatter):
+        return True
     # The masses cannot tell. A plate runs along the axis, and a hot pixel does not.
     return bool(ndimage.minimum_filter1d(excess != 0, REACH + 1).any())

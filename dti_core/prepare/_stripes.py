@@ -12,19 +12,17 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
 from .._estimates.noise import deviation, noise_level
-from ._judge import SIGNIFICANT, cures
+from ._judge import SIGNIFICANT
 from ._neighbours import REACH, median_across
 
 STEADY = 0.5  # a fault's least height among the thirds, over its greatest
 STRONG_LINE, STRONG_PIXEL = 0.05, 0.08  # of the specimen's contrast
-MOSTLY = 0.8  # of the tilts, or of a column, must stand out: passing atoms also raise a mean
+MOSTLY = 0.8  # of a column must stand out, for the whole of it to be bad
 TWIN = 0.25  # of a feature's height: this much at its mirror image makes it real
 ON_AXIS = 2.5  # pixels
-UNKNOWN_SLANT = 0.09  # pixels for each slice: 5 degrees
 
 RIPPLE = 0.008  # of the contrast. Measured scans have up to 0.005, and 0.01 adds 0.02 to the error.
 FEWEST_COLUMNS = 16  # to estimate a ripple from
-INSIDE = 0.1  # of the contrast: a column this far from the border's level sees the specimen
 CAP = 3  # deviations, at which an edge's share in the ripple is capped
 CANCELLED = 0.7  # of a pattern is left, at most, by its mirror image. Noise grows to 1.4.
 MIRROR_STEP = 0.25  # pixels between the trial positions of the axis
@@ -43,7 +41,6 @@ class AxisGuess(NamedTuple):
     column: float  # in the middle slice
     doubt: float  # how far off that may be
     slope: float  # columns for each slice
-    arc: float  # the range of the tilts, in degrees
 
 
 def faulty_lines(
@@ -59,16 +56,9 @@ def faulty_lines(
     return lines[0], lines[1]
 
 
-def stands_out(image: np.ndarray, contrast: float) -> np.ndarray:
-    """Mark the pixels of one image that a fault would explain."""
-    return abs(image - median_across(image)) > STEADY * STRONG_PIXEL * contrast
-
-
-def faulty_pixels(
-    thirds: np.ndarray, often: np.ndarray, axis: AxisGuess, contrast: float
-) -> np.ndarray:
-    """Mark the pixels that stand out at every tilt. `often` is the share at which each does."""
-    return _faults(thirds, axis, STRONG_PIXEL * contrast)[0] & (often > MOSTLY)
+def faulty_pixels(thirds: np.ndarray, axis: AxisGuess, contrast: float) -> np.ndarray:
+    """Mark the pixels that stand out at every tilt."""
+    return _faults(thirds, axis, STRONG_PIXEL * contrast)[0]
 
 
 def _faults(thirds: np.ndarray, axis: AxisGuess, least: float) -> np.ndarray:
@@ -82,29 +72,24 @@ def _faults(thirds: np.ndarray, axis: AxisGuess, least: float) -> np.ndarray:
         return found
     heights = np.array([third - median_across(third) for third in thirds])
     fixed = _shared(heights)
-    # Counts have no noise in the vacuum, which must not be taken for that of the specimen.
-    noise = noise_level(thirds[1], thirds[1] != 0)
-    tall = abs(fixed) > max(least, SIGNIFICANT * noise)
+    tall = abs(fixed) > max(least, SIGNIFICANT * noise_level(thirds[1]))
     steady = _is_steady(heights)
     # On a steep edge a median hides part of a fault, which its two neighbours still show.
     steady |= _is_steady(_filtered(thirds, PEAK))
     labels, _count = ndimage.label(tall & steady, np.ones((3, 3)))
 
-    # From one third to the next, a point within this radius moves by less than a pixel.
-    still = max(ON_AXIS, 1 / (1 - np.cos(np.radians(min(axis.arc, 360) / 3))))
+    reach = ON_AXIS + axis.doubt
     positions = np.arange(fixed.shape[1])
     for label, box in enumerate(ndimage.find_objects(labels), start=1):
         rows, columns = box
         row, column = (rows.start + rows.stop - 1) / 2, (columns.start + columns.stop - 1) / 2
         feature = labels[box] == label
         height = fixed[box][feature].mean()
-        is_wide = columns.stop - columns.start > REACH
         # On a slope, a fault nearby may only have pulled this pixel's median.
-        if is_wide or _step(thirds[:, round(row)].mean(axis=0), columns) / height < STEADY:
+        if _step(thirds[:, round(row)].mean(axis=0), columns) / height < STEADY:
             continue
         from_middle = row - (len(fixed) - 1) / 2
         center = axis.column + axis.slope * from_middle
-        reach = still + axis.doubt + UNKNOWN_SLANT * abs(from_middle)
         alike = heights[:, round(row)] / height > TWIN  # (third, detector)
         mirror = abs(positions - (2 * center - column)) <= 2 * reach
         beside = np.isin(positions, [columns.start - 1, columns.stop])
@@ -139,19 +124,12 @@ def _shared(thirds: np.ndarray) -> np.ndarray:
 def ripple(profiles: np.ndarray, axis: AxisGuess, contrast: float) -> float:
     """Return the deviation of a fixed pattern that is worth removing, or else zero.
 
-    `profiles` is (third, detector). The pattern is judged where there is specimen, since a gain
-    leaves a signal of zero as it is.
+    `profiles` is (third, detector).
     """
     width = profiles.shape[1]
     mean = profiles.mean(axis=0)
-    inside = abs(mean - (mean[0] + mean[-1]) / 2) > INSIDE * np.ptp(mean)
-    if inside.sum() < FEWEST_COLUMNS:
-        inside[:] = True
-    if inside.sum() < FEWEST_COLUMNS:
-        return 0.0
     bends = _filtered(profiles, THIRD_DIFFERENCE)
-    is_fixed = cures(_size(bends[:, inside]), _size((bends - bends.mean(axis=0))[:, inside]))
-    if not is_fixed or _size(_shared(bends)[inside]) <= RIPPLE * contrast:
+    if width < FEWEST_COLUMNS or _size(_shared(bends)) <= RIPPLE * contrast:
         return 0.0
 
     # Concentric shells are rough too, but they cancel against their mirror image, except in the
@@ -159,15 +137,14 @@ def ripple(profiles: np.ndarray, axis: AxisGuess, contrast: float) -> float:
     reach = axis.doubt + 1
     for center in np.arange(round(axis.column - reach), axis.column + reach, MIRROR_STEP):
         opposite = 2 * center - np.arange(width)
-        both = inside & (opposite >= 0) & (opposite <= width - 1)
+        both = (opposite >= 0) & (opposite <= width - 1)
         if both.sum() < FEWEST_COLUMNS:
             continue
         mirrored = ndimage.map_coordinates(mean, [opposite], mode="mirror")
         whole, left = (_filtered(x, EDGE)[both] for x in (mean, mean - mirrored))
         if _size(left) < CANCELLED * _size(whole):
             return 0.0
-    typical = np.median(bends, axis=0)
-    return max(_size(typical[inside]), _size(typical))
+    return _size(np.median(bends, axis=0))
 
 
 def _filtered(profiles: np.ndarray, stencil: tuple[float, ...]) -> np.ndarray:

@@ -45,11 +45,6 @@ class Survey:
             self.shape[1] - border(self.views).shape[2], 1
         )
 
-    @property
-    def across(self) -> np.ndarray:
-        """The detector's positions, from its middle."""
-        return np.arange(self.shape[1]) - (self.shape[1] - 1) / 2
-
     def has_vacuum(self) -> bool:
         """Say whether both ends of the detector see only the beam, or an even film."""
         return is_isolated(self.views, MOST_TILTS)

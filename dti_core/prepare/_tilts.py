@@ -64,10 +64,9 @@ def judge_tilts(survey: Survey, levelled: bool, proportional: bool) -> Verdict:
         mass = _jumps(specimen.mass[others], MASS_CHANGE)
         heaviest = _jumps(specimen.heaviest[others], MASS_CHANGE / 2)
         peak = _jumps(specimen.peak[others], MASS_CHANGE / 2)
-        # A drift along the axis changes the mass, but not the heaviest slice. A plate that
-        # saturates when it is edge-on loses mass, but its peak does not fall.
-        changed = (mass != 0) & (heaviest != 0)
-        changed &= (mass > 0) | (peak < 0) | (mass < FAINTEST - 1)
+        # A specimen that drifts out of the frame loses mass, and so does a plate that saturates
+        # when it is edge-on. But their peaks do not fall.
+        changed = (mass != 0) & ((mass > 0) | (peak < 0) | (mass < FAINTEST - 1))
         scaled = changed & (abs(peak - mass) < MASS_CHANGE * (1 + mass)) & (1 + mass > FAINTEST)
         scaled &= proportional
         gains = dict(zip(others[scaled], 1 / (1 + mass[scaled]), strict=True))
@@ -108,15 +107,14 @@ class _Specimen(NamedTuple):
 
     @classmethod
     def of(cls, survey: Survey) -> "_Specimen | None":
-        """Return None if the specimen has too little net mass to go by."""
-        slope = np.median(survey.slope)
-        ends = survey.ends - slope * survey.across[[0, -1]]
+        """Return None if the specimen has no net mass to go by."""
+        ends = survey.ends
         unshadowed = abs(ends - np.median(ends)).argmin(axis=1)
         vacuum = ends[np.arange(len(ends)), unshadowed]
-        views = survey.views - vacuum[:, None] - slope * survey.across
+        views = survey.views - vacuum[:, None]
         mass = views.mean(axis=1)
         usual = np.median(mass)
-        if abs(usual) <= np.median(abs(views).mean(axis=1)) / 2:
+        if not usual:
             return None
         side = 1 if usual > 0 else 0
         heaviest = survey.slice_means[:, side] - vacuum

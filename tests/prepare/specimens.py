@@ -70,8 +70,8 @@ def harm(seed):
     return cleaned(sound(seed)).summary().partition("\n")[2]
 
 
-def is_found(defect, seed):
-    """Plant a defect in a sound series, and say whether cleaning removes or corrects it."""
+def planted(defect, seed):
+    """A sound series with this defect, and the mask of its bad samples."""
     series, rng = sound(seed), np.random.default_rng([seed, 1])
     data = series.data.astype(float)
     tilts, rows, width = data.shape
@@ -92,7 +92,12 @@ def is_found(defect, seed):
     else:
         bad[-2:, :, :6] = True
         data[bad] = data[bad] + height if series.flat is None else data[bad] / 10
-    series = replace(series, data=data)
+    return replace(series, data=data), bad
+
+
+def is_found(defect, seed):
+    """Say whether cleaning removes or corrects a planted defect."""
+    series, bad = planted(defect, seed)
     plan = cleaned(series)
     images = np.array(list(plan.images(series)))
     return bool(np.isnan(images[bad]).all() or (defect == "dark tilt" and plan.beam_changed))

@@ -24,7 +24,6 @@ _TOLERATED_IF_WIDE = 0.15
 _ENOUGH_IN_VACUUM = 0.25  # of the squared signal; the slabs in vacuum are then checked alone
 _MOST_CAUSES = 4
 _NEARLY_AS_MUCH = 0.85  # a cause of one amount is preferred if it explains this much of the best's
-_LEAST_EXPLAINED = 0.006  # of the signal; measured scans on short arcs mimic defects up to 0.005
 _CLEAR_SHARE = 0.4  # of the squared misfit; a cause with less is named only if little else is left
 _LEAST_SHARE = 0.1
 # Neighbouring samples share their noise, so that a fitted amount removes about 8 variances by
@@ -172,10 +171,10 @@ def _likeliest(
 
 
 def _is_real(explained: float, amounts: int, small: Miniature) -> bool:
-    """Say whether a fall in the mean squared misfit is neither tiny nor due to chance."""
+    """Say whether a fall in the mean squared misfit is more than chance."""
     samples = len(small.values) * small.measured.sum()
     chance = (_CHANCE_PER_CAUSE + _CHANCE_PER_AMOUNT * amounts) * _noise(small) ** 2 / samples
-    return explained > max(chance, (_LEAST_EXPLAINED * small.signal) ** 2)
+    return explained > chance
 
 
 def _noise(small: Miniature) -> float:

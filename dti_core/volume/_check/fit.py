@@ -11,10 +11,8 @@ from scipy import linalg
 
 from .miniature import Miniature
 
-# A larger ridge leaves the blobs less room to mimic a defect. With these, for each tilt, exact
-# views are still fitted to about 1%.
-_RIDGE_IF_CONFINED = 3e-2
-_RIDGE_IF_WIDE = 1e-3
+# A larger ridge leaves the blobs less room to mimic a defect. This one is for each tilt.
+_RIDGE = 3e-2
 _AMOUNT_RIDGE = 1e-4  # sets to zero what the data cannot tell, such as a move of the whole specimen
 _CHEAP = 100  # the background is this much brighter than a blob, so that the ridge spares it
 _OUTSIDE = 3  # a wide specimen reaches this many radii from the axis,
@@ -42,8 +40,7 @@ class Fit:
 
         # With A^T A + ridge = L L^T and B = A L^-T, the views of the reconstruction are B B^T data.
         normal = matrix.T @ matrix
-        ridge = _RIDGE_IF_CONFINED if in_vacuum or _is_thin(small, thickness) else _RIDGE_IF_WIDE
-        normal += ridge * tilts * np.eye(len(normal))
+        normal += _RIDGE * tilts * np.eye(len(normal))
         factor = linalg.cholesky(normal, lower=True)
         self._basis = linalg.solve_triangular(factor, matrix.T, lower=True).T
         self._measured = small.measured
