@@ -63,10 +63,14 @@ def test_the_gains_over_tv_on_measured_scans(part, method, mean, worst):
     assert np.mean(gains) >= mean and min(gains) >= worst
 
 
-@pytest.mark.parametrize(("part", "least"), [("solids", 1.5), ("wire", 0.5)])
-def test_noisy_slices_gain_from_their_neighbours(part, least):
+@pytest.mark.parametrize(
+    ("part", "released", "least"), [("solids", 25.35, 1.5), ("wire", 39.10, 0.5)]
+)
+def test_noisy_volumes_gain_on_the_second_release_and_from_being_joined(part, released, least):
+    """That release chose its settings on the same reference slice, and solved each slice alone."""
     noisy = [row for name, row in SAVED[part].items() if name.endswith("0.05")]
-    assert np.mean([row["auto"] - row["first network"] for row in noisy]) > least
+    assert np.mean([row["auto"] for row in noisy]) > released + least
+    assert np.mean([row["auto"] - row["first network"] for row in noisy]) > 0
 
 
 @pytest.mark.parametrize("part", ["solids", "wire"])

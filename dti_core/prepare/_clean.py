@@ -183,13 +183,19 @@ def _guess_axis(
     options: Options, plan: Plan, sinogram: np.ndarray, angles: np.ndarray, slant: float
 ) -> AxisGuess:
     width = sinogram.shape[1]
+    doubt = 0.0
     if options.center is None:
-        column = locate_axis(median_across(sinogram), angles).position
+        # A fault misplaces the axis, and so does a median that removes narrow matter with it.
+        column, plain = (
+            locate_axis(x, angles).position for x in (median_across(sinogram), sinogram)
+        )
+        if column is not None and plain is not None:
+            doubt = abs(column - plain)
     else:
         column = options.center - (plan.rows if plan.horizontal else plan.columns)[0]
     return AxisGuess(
         column=(width - 1) / 2 if column is None else column,
-        doubt=UNKNOWN_AXIS * width if column is None else 0.0,
+        doubt=UNKNOWN_AXIS * width if column is None else doubt,
         slope=float(np.tan(np.radians(slant))),
     )
 

@@ -104,7 +104,7 @@ def is_found(defect, seed):
 
 
 if __name__ == "__main__":
-    harmed = {seed: said for seed in range(3000, 3200) if (said := harm(seed))}
-    print(f"Harmed {len(harmed)} of 200 sound series.", harmed or "")
+    harmed = {seed: said for seed in range(6000, 6500) if (said := harm(seed))}
+    print(f"Harmed {len(harmed)} of 500 sound series.", harmed or "")
     found = Counter(d for d in DEFECTS for seed in range(2000, 2020) if is_found(d, seed))
     print("Found, of 20 each:", {defect: found[defect] for defect in DEFECTS})

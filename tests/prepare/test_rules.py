@@ -100,6 +100,10 @@ def test_the_crest_of_a_narrow_peak_is_no_hot_pixel():
     assert not harm(5147)
 
 
+def test_a_marker_on_the_axis_is_kept_if_there_is_nothing_but_markers():
+    assert not harm(5398)
+
+
 def test_a_hot_pixels_skirt_goes_with_it():
     images = noisy(project(RODS))
     images[7, 2, 20] += 100

@@ -269,3 +269,10 @@ def test_a_far_particle_keeps_its_peak_on_either_side_of_the_threshold(width):
     particle, its_views = disc(2, 70, width=width)
     image = dti.reconstruct(disc(35, width=width)[1] + its_views, ANGLES, "tv").image
     assert image[particle > 0].max() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_network_does_not_spoil_a_lamella_whose_faces_no_view_can_test(seed):
+    truth, views = lamella(seed)
+    tv, learned = (dti.reconstruct(views, ANGLES, m, size=truth.shape) for m in ("tv", "learned"))
+    assert distance(learned.image, truth) < 1.06 * distance(tv.image, truth)

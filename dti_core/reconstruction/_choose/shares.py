@@ -48,8 +48,9 @@ _SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
 _AS_CLOSE = 1.05  # times another candidate's squared error on the seen views
 
 # Without a wedge, a withheld view is much like its neighbours, and rewards a closer fit to their
-# errors. The test then favours priors that do harm, so their shares have a limit.
-_MOST_WITHOUT_A_WEDGE = {"learned": 0.15, "joint": 0.15}
+# errors. And no withheld ray runs along a slab's faces, which these priors round off. The test then
+# favours priors that do harm, so their shares have a limit.
+_MOST_IF_BLIND = {"learned": 0.15, "joint": 0.15}
 
 _QUIET = 1.0  # noise, in units of one pixel's part of a ray
 _SPREAD = 0.3  # the deviation of a share that could be anything from 0 to 1
@@ -58,7 +59,7 @@ _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 
 # On a large grid the least share is in proportion to the time. TV and the network always run. The
 # error on the withheld views is no measure of the gain: it may stay while the image's halves.
-_WORTH_ITS_TIME = {"sirt": 0.15, "edges": 0.15, "binary": 0.15, "ellipses": 0.2, "joint": 0.3}
+_WORTH_ITS_TIME = {"sirt": 0.15, "edges": 0.15, "binary": 0.15, "ellipses": 0.3, "joint": 0.3}
 
 _LARGEST_TRIAL = 200  # pixels across
 
@@ -187,7 +188,8 @@ def _belief(problem: Problem, on_seen: dict[str, float]) -> _Belief:
 
 def _limited(shares: Shares, scan: Scan) -> Shares:
     """What a candidate has above its limit goes to TV."""
-    limits = {} if scan.has_wedge else _MOST_WITHOUT_A_WEDGE
+    rows, columns = scan.shape
+    limits = {} if scan.has_wedge and rows == columns else _MOST_IF_BLIND
     return _rest_to_tv({name: min(share, limits.get(name, 1)) for name, share in shares.items()})
 
 
