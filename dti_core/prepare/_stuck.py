@@ -28,11 +28,12 @@ def stuck_pixels(images: Iterator[np.ndarray]) -> np.ndarray:
         previous, steps = image, steps + 1
 
     # Few counts repeat by chance, most often in the vacuum, and data without noise always do. No
-    # value is likelier than the root of the share that repeat.
+    # value is likelier than the root of the share that repeat, and no count but 0 than 1 / e.
     share = repeats / steps
     likeliest = np.sqrt(max(share.mean(), border(share).mean(), border(share.T).mean()))
     odds = np.log(CHANCE / (steps * share.size))
-    stuck = longest * np.log(max(likeliest, np.finfo(float).tiny)) < odds
+    beyond_chance = longest * np.log(max(likeliest, np.finfo(float).tiny)) < odds
+    stuck = beyond_chance & (longest >= min(-odds, steps))
 
     # Even without noise, what passes both of a pixel's neighbours must pass the pixel too.
     return stuck | ((longest == steps) & _is_dip(share < 1 / 4, 1, 3))

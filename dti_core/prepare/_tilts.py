@@ -64,9 +64,10 @@ def judge_tilts(survey: Survey, levelled: bool, proportional: bool) -> Verdict:
         mass = _jumps(specimen.mass[others], MASS_CHANGE)
         heaviest = _jumps(specimen.heaviest[others], MASS_CHANGE / 2)
         peak = _jumps(specimen.peak[others], MASS_CHANGE / 2)
-        # A specimen that drifts out of the frame loses mass, and so does a plate that saturates
-        # when it is edge-on. But their peaks do not fall.
-        changed = (mass != 0) & ((mass > 0) | (peak < 0) | (mass < FAINTEST - 1))
+        # A drift along the axis changes the mass, but not the heaviest slice. A plate that
+        # saturates when it is edge-on loses mass, but its peak does not fall.
+        changed = (mass != 0) & (heaviest != 0)
+        changed &= (mass > 0) | (peak < 0) | (mass < FAINTEST - 1)
         scaled = changed & (abs(peak - mass) < MASS_CHANGE * (1 + mass)) & (1 + mass > FAINTEST)
         scaled &= proportional
         gains = dict(zip(others[scaled], 1 / (1 + mass[scaled]), strict=True))

@@ -40,6 +40,16 @@ def ball_that_leaves_the_frame(rng):
     return noisy(project([(2, 1, 0, 12, 1)], shape=(26, 48), shifts=shifts))
 
 
+def ball_that_enters_the_frame(rng):
+    shifts = np.full((len(TILTS), 2), (10, 0))
+    shifts[30:35] = 0
+    return noisy(project([(2, 1, 0, 12, 1)], shape=(26, 48), shifts=shifts))
+
+
+def nearly_opaque_core(rng):
+    return counts(project([(0, 0, 0, 9, 1)], shape=(128, 128)).clip(max=10), 20000)
+
+
 def signs_that_cancel(rng):
     return noisy(project([(8, 3, None, 8, 1), (-9, -2, None, 8, -1)]))
 
@@ -73,6 +83,8 @@ def only_noise(rng):
         crowded_atoms,
         wire_on_a_slanted_axis,
         ball_that_leaves_the_frame,
+        ball_that_enters_the_frame,
+        nearly_opaque_core,
         signs_that_cancel,
         film_that_thickens_along_the_axis,
         slight_steady_diffraction,
