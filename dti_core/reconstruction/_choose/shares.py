@@ -146,10 +146,11 @@ def _mixture(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shar
 def _best_of(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shares:
     residuals = np.array([verdict.residuals[name] for name in names])
     least = min(verdict.on_withheld[name] for name in names)
-    unexplained = max(least - verdict.noise**2, 0)
+    noise = min(verdict.noise**2, least)  # its variance, which every withheld error includes
+    unexplained = least - noise
     belief = _belief(problem, verdict.on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
-    chance = verdict.noise**2 / residuals.shape[1] / _SPREAD**2
+    chance = noise / residuals.shape[1] / _SPREAD**2
     weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained + chance)
     best = {"tv": 0.0} | _worthwhile(dict(zip(names, weights, strict=True)))
     shares = _earned(_limited(best, problem.scan), verdict)
