@@ -1,10 +1,12 @@
 """A few numbers that describe a sinogram or an image, from which the default weights follow."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
+from .gaps import fill
 from .noise import noise_level
 
 USUAL_DETAIL = 17.0  # a solid disc has about 12, and a thin shell 50
@@ -14,6 +16,9 @@ _SMOOTHING = 1.5  # bins: enough to take the peak of the object, and not of the 
 _SMOOTHED_SLOPE_VARIANCE = 0.04  # of white noise of variance 1, after that smoothing
 _LEAST_SHARE = 0.3  # of a smoothing window that must be measured for its mean to count in full
 _SHADOW = 0.15  # of a view's peak: above this, a ray meets the object
+
+_QUIET = 0.1  # of the views' peak: more noise would hide faint matter
+_FEWEST_MEANS = 8  # that averaging must leave of a sinogram
 
 _OBJECT = 0.2  # of an image's peak: brighter pixels are the object's
 _BRIGHT_PERCENTILE = 90
@@ -72,8 +77,25 @@ def smoothed(views: np.ndarray) -> np.ndarray:
     return sums / np.maximum(measured_share, _LEAST_SHARE)
 
 
+def quietened(views: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+    """Average neighbouring views, and then bins, until matter shows. Return the noise left too."""
+    quiet, count = views, 1
+    while count < views.size / _FEWEST_MEANS:
+        if noise / math.sqrt(count) <= _QUIET * abs(smoothed(quiet)).max(axis=1).mean():
+            break
+        count *= 2
+        window = min(count, len(views)), math.ceil(count / len(views)) | 1
+        quiet = np.where(np.isnan(views), np.nan, ndimage.uniform_filter(fill(views), window))
+    return quiet, noise / math.sqrt(count)
+
+
 def bright_level(image: np.ndarray) -> float:
     """The height of an image's brighter parts, or 1 if it is blank."""
     heights = abs(image)
     bright = heights[heights > _OBJECT * heights.max()]
     return float(np.percentile(bright, _BRIGHT_PERCENTILE)) if bright.size else 1.0
+
+
+def polarity(image: np.ndarray) -> int:
+    """1 if an image's strongest features are bright, and -1 if they are dark."""
+    return -1 if np.sum(image**3) < 0 else 1

@@ -106,10 +106,10 @@ def reconstruct(
     -----
     Passing back a default's value changes nothing. But a ``weight``, ``scale`` or ``parameters``
     of your own is taken to be tuned for one grid and one path, unless you give ``strength`` too.
-    The coupling is then by default 0, and so is the margin, but for a slab. ``early_stop`` is off.
-    And so is ``multiscale`` for the joint model with its weights or ``iterations``, for TV with
-    ``iterations`` or ``tolerance``, and for auto with a ``blend``. With a ``blend`` or a ``share``
-    too, the network is by default "wedge-1".
+    The coupling is then by default 0, and so is the margin, but for a slab. ``runs`` is 2, and
+    ``early_stop`` is off. So is ``multiscale`` for the joint model with its weights or
+    ``iterations``, for TV with ``iterations`` or ``tolerance``, and for auto with a ``blend``. With
+    a ``blend`` or a ``share`` too, the network is by default "wedge-1".
 
     {methods}
 

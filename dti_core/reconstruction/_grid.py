@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._estimates.summary import smoothed
+from .._estimates.summary import quietened, smoothed
 from ._scan import Scan
 
 _MATTER = 0.05  # of the views' peak, and
@@ -99,10 +99,12 @@ class Grid:
 
 def _reach(scan: Scan, nonnegative: bool, thickness: int | None) -> float:
     """How far from the axis matter lies: in any direction, or along a slab of this thickness."""
-    views = smoothed(scan.data)
-    signal = views if nonnegative else abs(views)
+    scan, noise = scan.part(scan.along_the_arc), scan.summary(nonnegative).noise
+    # Signed views may cancel in a mean, so they are taken as they are.
+    views, left = quietened(scan.data, noise) if nonnegative else (scan.data, noise)
+    signal = smoothed(views) if nonnegative else abs(smoothed(views))
     least = _MATTER if thickness is None else _MATTER_IN_A_SLAB
-    threshold = least * signal.max() + _DEVIATIONS * scan.summary(nonnegative).noise
+    threshold = least * signal.max() + _DEVIATIONS * left
     measured = ~np.isnan(scan.data)
     matter = measured & (signal > max(threshold, 0))
     in_shadow = matter.sum(axis=0) > np.maximum(_COMMON * measured.sum(axis=0), 1)
@@ -123,19 +125,24 @@ def _reach(scan: Scan, nonnegative: bool, thickness: int | None) -> float:
         return float(min(ends.max() + 1, _MOST_SLAB_REACH * width / 2))
 
     shoulder = abs(distance - _SHOULDER * distance[rim].min()) < _RIM_BINS
-    radius = _radius_of_a_disc(scan.data, distance, matter & shoulder, matter & rim)
+    doubt = noise if nonnegative else 0.0
+    radius = _radius_of_a_disc(views, doubt, distance, matter & shoulder, matter & rim)
     most = np.clip(_LARGE / width, _MOST_REACH_IF_LARGE, _MOST_REACH)
     return float(np.clip(radius, _LEAST_REACH * width / 2, most * width / 2))
 
 
 def _radius_of_a_disc(
-    views: np.ndarray, distance: np.ndarray, inner: np.ndarray, outer: np.ndarray
+    views: np.ndarray, noise: float, distance: np.ndarray, inner: np.ndarray, outer: np.ndarray
 ) -> float:
-    """A disc's shadow, squared, falls linearly in s^2. Two groups of samples fix where it is 0."""
+    """A disc's shadow, squared, falls linearly in s^2. Two groups of samples fix where it is 0.
+
+    Noise may hide the fall, and so make the disc seem endless. So one standard error is added.
+    """
     if not inner.any():
         return 0.0
     squares = np.broadcast_to(distance**2, views.shape)
     fall = np.mean(views[inner] ** 2) - np.mean(views[outer] ** 2)
+    fall += 2 * noise * math.sqrt(sum(np.mean(views[x] ** 2) / x.sum() for x in (inner, outer)))
     run = squares[outer].mean() - squares[inner].mean()
     if fall <= 0:
         return np.inf

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks, _priors
 from ..parameters import JointParameters
+from ._learned.stages import RUNS
 from ._methods.fbp import FILTERS
 from ._settings import CANDIDATES, DEFAULTS
 
@@ -60,6 +61,12 @@ def _relaxation(name: str, value: Any) -> float:
     return float(value)
 
 
+def _runs(name: str, value: Any) -> int:
+    if _checks.count(name, value) > len(RUNS):
+        raise ValueError(f"runs must be at most {len(RUNS)}, not {value}")
+    return int(value)
+
+
 def _upper(name: str, value: Any) -> float | None:
     is_infinite = np.ndim(value) == 0 and value == np.inf
     return None if is_infinite else _checks.number(name, value, signed=True)
@@ -106,6 +113,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "parameters": _parameters,
     "regularisers": lambda name, value: _priors.checked(value),
     "relaxation": _relaxation,
+    "runs": _runs,
     "scale": partial(_checks.number, positive=True),
     "share": _fraction,
     "solver": partial(_one_of, ("pdhg", "cvxpy")),

@@ -18,6 +18,7 @@ from ..parameters import JointParameters
 from . import _defaults, _pyramid, _views
 from ._choose import coupling, judge, shares, strength
 from ._grid import Grid
+from ._learned import stages
 from ._learned.network import Network, load
 from ._problem import HALO, Problem, pose
 from ._scan import OperatorScan, Scan
@@ -97,7 +98,8 @@ def resolve(
         parameters, evidence = _joint_parameters(settings, given)
         settings = replace(settings, parameters=parameters)
     if method in ("learned", "auto"):
-        settings = replace(settings, network=settings.network or _network(settings.problem))
+        network, runs = settings.network or _network(settings.problem), _runs(problem, given)
+        settings = replace(settings, network=network, runs=runs)
         blend, more = _blend(settings, given, far)
         settings = replace(settings, blend=blend)
         if evidence and settings.coupling and coupling.harms_the_blend(settings):
@@ -202,9 +204,16 @@ def _chooses_strength(scan: Scan, given: Options) -> bool:
 
 
 def _network(problem: Problem) -> Network:
-    """On a quiet slice that stands alone, the first network is still a little the better."""
-    is_noisy = problem.summary.noise > _HEAVY_NOISE * problem.summary.peak
-    return load("wedge-2" if problem.neighbours or is_noisy else "wedge-1")
+    """On a quiet, non-negative slice that stands alone, the first is still a little the better."""
+    is_quiet = problem.summary.noise <= _HEAVY_NOISE * problem.summary.peak
+    is_plain = is_quiet and problem.nonnegative and not problem.neighbours
+    return load("wedge-1" if is_plain else "wedge-2")
+
+
+def _runs(problem: Problem, given: Options) -> int:
+    """The network sees a large image at several sizes anyway, on the grids of its pyramid."""
+    is_large = problem.size > stages.LARGEST_AT_ONCE
+    return given.get("runs", stages.UNZOOMED_RUNS if is_large else len(stages.RUNS))
 
 
 def _blend(settings: Settings, given: Options, far: list[Scan]) -> tuple[Shares, Evidence]:
@@ -258,7 +267,11 @@ def _implied_by_weights(
     """What a call with weights of its own has always meant, beside a margin of 0."""
     implied: Options = {
         name: value
-        for name, value in {"early_stop": False, "coupling": 0.0}.items()
+        for name, value in {
+            "early_stop": False,
+            "coupling": 0.0,
+            "runs": stages.UNZOOMED_RUNS,
+        }.items()
         if name in DEFAULTS[method] and name not in options
     }
 

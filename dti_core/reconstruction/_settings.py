@@ -27,7 +27,7 @@ _VARIATIONAL: dict[str, Any] = {
     "multiscale": True,
     "early_stop": True,
 }
-_BLENDED = _VARIATIONAL | {"coupling": None, "network": None, "uncertainty": True}
+_BLENDED = _VARIATIONAL | {"coupling": None, "network": None, "runs": None, "uncertainty": True}
 DEFAULTS: dict[str, dict[str, Any]] = {
     "fbp": {"filter": "ramp"},
     "sirt": {"iterations": 100, "nonnegative": True},
@@ -83,6 +83,7 @@ class Settings:
     blend: Shares = field(default_factory=dict)
     candidates: Mapping[str, OwnCandidate] = field(default_factory=dict)
     network: Network | None = None
+    runs: int = 0
     uncertainty: bool = False
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._estimates.summary import smoothed
+from .._estimates.summary import quietened, smoothed, summarise
 from .._estimates.vacuum import clear_ends, end_levels
 from .._warnings import warn
 from ._grid import Grid
@@ -43,14 +43,17 @@ def about_border(views: Views, grid: Grid, expected: bool) -> None:
     seen = views.data[:, ~np.isnan(views.data).all(axis=0)].astype(float)
     if seen.shape[1] < _FEWEST_BINS:
         return
-    is_in_doubt = ~clear_ends(seen, _FAINT_BORDER, share=0.5)
+    quiet = seen
+    if grid.margin:  # Sparse counts read 0 in most views, even where they meet matter.
+        quiet, _ = quietened(seen[np.argsort(views.angles)], summarise(seen, signed=True).noise)
+    is_in_doubt = ~clear_ends(quiet, _FAINT_BORDER, share=0.5)
     offset = views.center - (views.width - 1) / 2
     if abs(offset) > 2 and _is_full_turn(views.angles):
         is_in_doubt[int(offset > 0)] = False  # The opposite views see past the end near the axis.
     if not is_in_doubt.any():
         return
 
-    level = max(np.nanmedian(end_levels(seen), axis=0)[is_in_doubt], key=abs)
+    level = max(np.nanmedian(end_levels(quiet), axis=0)[is_in_doubt], key=abs)
     low, high = np.nanpercentile(seen, [1, 99])
     if low >= 0 and level - low > 2 * (high - level) and not grid.is_slab:
         return warn(

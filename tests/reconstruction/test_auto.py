@@ -234,7 +234,7 @@ def test_no_candidate_is_made_from_the_views_that_judge_it(pore, monkeypatch):
     changed[[0, 1, -2, -1]] += np.random.default_rng(1).normal(0, 0.1, (4, N))
     weights = {name: result.settings[name] for name in ("weight", "scale")}
     for data in views, changed:
-        dti.reconstruct(data, ARC, "auto", **weights, uncertainty=False)
+        dti.reconstruct(data, ARC, "auto", **weights, runs=4, uncertainty=False)
     assert "ellipses" in verdicts[0].on_seen and verdicts[0].on_seen == verdicts[1].on_seen
 
 

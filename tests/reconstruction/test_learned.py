@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import dti_core as dti
 from dti_core._kernels import blas
 from dti_core.reconstruction._choose import judge, shares
 from dti_core.reconstruction._learned import network
+from dti_core.reconstruction._learned.frame import Frame
+from dti_core.reconstruction._scan import Scan
 
 N = 56
 SIXTY = np.arange(-60, 61, 4.0)
@@ -108,6 +111,48 @@ def test_signed_slabs_gain_too():
     assert gain(truth, views, size=(20, N), nonnegative=False) > 0
 
 
+def test_dark_features_fare_exactly_as_bright_ones():
+    _, views = scan([(1, -14, 2, 6), (-0.3, 3, -3, 5), (0.7, 17, 1, 7)])
+    bright, dark = (
+        dti.reconstruct(sign * views, ARC, "learned", share=1, nonnegative=False)
+        for sign in (1, -1)
+    )
+    assert dark.image == pytest.approx(-bright.image, abs=1e-4)
+    assert dark.uncertainty == pytest.approx(bright.uncertainty, abs=1e-4)
+
+
+def test_more_runs_gain_on_random_scenes():
+    scenes = (dti.training.simulate(number, seed=99) for number in range(100))
+    plain = (s for s in scenes if s.nonnegative and s.truth.shape == (64, 64))
+    gains = []
+    for scene in islice(plain, 8):
+        options = {"share": 1, "size": 64, "uncertainty": False}
+        with warnings.catch_warnings(action="ignore", category=dti.DataWarning):
+            images = [
+                dti.reconstruct(scene.sinogram, scene.angles, "learned", runs=runs, **options).image
+                for runs in (2, 4)
+            ]
+        gains.append(np.diff([dti.metrics.psnr(scene.truth, image) for image in images]))
+    assert np.mean(gains) > 0
+
+
+def test_settings_that_were_stored_without_runs_get_two(ring):
+    _, views, result = ring
+    stored = dict(result.settings)
+    assert stored.pop("runs") == 4
+    assert dti.reconstruct(views, ARC, **stored).settings["runs"] == 2
+
+
+@pytest.mark.parametrize("zoom", [0.8, 1.4])
+@pytest.mark.parametrize("middle", [0, 37])
+def test_a_zoomed_frame_scales_a_blob_and_gives_it_back(zoom, middle):
+    rows, columns = np.indices((N, N))
+    blob = np.exp(-((rows - 20) ** 2 + (columns - 33) ** 2) / 30)
+    frame = Frame(Scan(scan()[1], np.sort((ARC + middle) % 180), (N, N)), blob > 0.01, zoom)
+    assert frame.onto(blob).sum() == pytest.approx(zoom**2 * blob.sum(), rel=1e-3)
+    assert frame.back(frame.onto(blob)) == pytest.approx(blob, abs=2e-3)
+
+
 @pytest.mark.parametrize("step", [2, 12])
 def test_it_does_no_harm_without_a_wedge(step):
     angles = np.arange(0, 180.0, step)
@@ -148,7 +193,7 @@ def test_a_lead_within_the_noise_is_no_lead():
         verdict = judge.Verdict([], residuals, {"tv": np.sum(residuals["tv"] ** 2)}, {}, noise=1)
         return shares._earned({"tv": 0.3, "learned": 0.7}, verdict)["learned"]
 
-    assert np.mean([learned_share(0.1) for _ in range(200)]) < 0.7 / 5
+    assert np.mean([learned_share(0.1) for _ in range(200)]) < 0.7 / 50
     assert min(learned_share(0.7) for _ in range(200)) == pytest.approx(0.7)
 
 
@@ -285,6 +330,8 @@ def test_a_file_that_holds_no_network_is_refused(write, tmp_path):
         ({"network": "wedge-9"}, FileNotFoundError, "neither 'wedge-2' nor a file"),
         ({"network": 3}, TypeError, "network must be"),
         ({"share": 1.5}, ValueError, "between 0 and 1"),
+        ({"runs": 5}, ValueError, "at most 4"),
+        ({"runs": 0}, ValueError, "runs"),
         ({"uncertainty": "no"}, TypeError, "True or False"),
     ],
 )

@@ -154,6 +154,20 @@ def test_the_interior_of_a_disc_that_is_wider_than_the_detector(method, radius):
     assert error(cramped.image, picture(discs), interior) > 0.05
 
 
+@pytest.mark.parametrize("dose", [1, 0.2, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_few_counts_neither_hide_a_wide_specimen_nor_feign_one(seed, dose):
+    def counted(radius):
+        lines = views([(0, 0, radius, 1.0)], TILTS, noise=0)
+        counts = np.random.default_rng(seed).poisson(dose * lines / lines.max())
+        return dti.reconstruct(counts, TILTS, "sirt", iterations=1)
+
+    with pytest.warns(dti.DataWarning, match="wider than the detector, and given a margin"):
+        counted(WIDTH)
+    with warnings.catch_warnings(action="error"):
+        assert counted(WIDTH / 3).settings["margin"] == 0
+
+
 def test_a_margin_is_a_larger_grid_cropped():
     data, mask = views([(0, 0, 26, 1.0)], HALF_TURN), np.ones((WIDTH, WIDTH))
     options = {"start": mask, "support": mask, "iterations": 40}

@@ -2,12 +2,11 @@
 
 With r_k the residual of candidate k on the withheld views, the shares w >= 0 sum to 1 and minimise
 
-    mean (sum of w_k r_k)^2  +  (caution * unexplained + chance) * |w - usual shares|^2.
+    mean (sum of w_k r_k)^2  +  caution * unexplained * |w - usual shares|^2.
 
 ``unexplained`` is the least withheld error, less the noise. While it is large no candidate has
-understood the object, so small differences between them prove little. ``chance`` is Tikhonov's
-weight for the noise in the withheld samples. The constants were set on the development cases of the
-quality benchmark.
+understood the object, so small differences between them prove little. The constants were set on the
+development cases of the quality benchmark.
 
 On a large grid, where each candidate takes long, one keeps its share only if it is worth its time.
 """
@@ -38,10 +37,8 @@ class _Belief(NamedTuple):
     caution: float
 
 
-_IN_VACUUM = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
-_OF_ONE_MATERIAL = _IN_VACUUM._replace(usual=_IN_VACUUM.usual | {"binary": 0.5})
-# Matter beyond the detector leaves the network less to go by.
-_IN_A_MEDIUM = _IN_VACUUM._replace(usual={"tv": 0.75, "learned": 0.25, "joint": 1.0})
+_USUAL = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
+_OF_ONE_MATERIAL = _USUAL._replace(usual=_USUAL.usual | {"binary": 0.5})
 # Without the bound at 0, the network's guesses are held by very little.
 _SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
 
@@ -53,7 +50,6 @@ _AS_CLOSE = 1.05  # times another candidate's squared error on the seen views
 _MOST_IF_BLIND = {"learned": 0.15, "joint": 0.15}
 
 _QUIET = 1.0  # noise, in units of one pixel's part of a ray
-_SPREAD = 0.3  # the deviation of a share that could be anything from 0 to 1
 
 _LEAST_SHARE = 0.08  # a smaller one is not worth a reconstruction
 
@@ -77,10 +73,10 @@ def choose(
         return {"tv": 1.0}, {"summary": f"Chose tv: {excuse}."} | evidence
 
     with blas.one_thread:  # so that every worker makes the same choice
-        taking_part = [name for name in names if _takes_part(name, settings)]
-        verdict, shapes = _trial(settings, taking_part)
-        no_ellipses = [name for name in taking_part if name != "ellipses"]
-        taking_part = taking_part if len(shapes) else no_ellipses
+        entered = [name for name in names if _takes_part(name, settings)]
+        verdict, shapes = _trial(settings, entered)
+        no_ellipses = [name for name in entered if name != "ellipses"]
+        taking_part = entered if len(shapes) else no_ellipses
         more = [_trial(_in_its_window(settings, each), taking_part)[0] for each in elsewhere]
         verdict = together([verdict, *more], taking_part)
 
@@ -146,12 +142,10 @@ def _mixture(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shar
 def _best_of(verdict: Verdict, problem: Problem, names: Collection[str]) -> Shares:
     residuals = np.array([verdict.residuals[name] for name in names])
     least = min(verdict.on_withheld[name] for name in names)
-    noise = min(verdict.noise**2, least)  # its variance, which every withheld error includes
-    unexplained = least - noise
+    unexplained = max(least - verdict.noise**2, 0)
     belief = _belief(problem, verdict.on_seen)
     usual = np.array([belief.usual.get(name, 0) for name in names])
-    chance = noise / residuals.shape[1] / _SPREAD**2
-    weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained + chance)
+    weights = best_mixture(residuals, usual / usual.sum(), belief.caution * unexplained)
     best = {"tv": 0.0} | _worthwhile(dict(zip(names, weights, strict=True)))
     shares = _earned(_limited(best, problem.scan), verdict)
     return {name: share for name in names if (share := round(float(shares.get(name, 0)), 2))}
@@ -180,11 +174,9 @@ def _why_no_test(whole: Candidates) -> str:
 def _belief(problem: Problem, on_seen: dict[str, float]) -> _Belief:
     if not problem.nonnegative:
         return _SIGNED
-    if not in_vacuum(problem.scan.data):
-        return _IN_A_MEDIUM
-    # One material is a strong claim. It is likely true if it fits as well as any few edges do.
+    # One material in vacuum is a strong claim. It is likely if it fits as well as any few edges do.
     is_binary = "binary" in on_seen and on_seen["binary"] < _AS_CLOSE * on_seen["edges"]
-    return _OF_ONE_MATERIAL if is_binary else _IN_VACUUM
+    return _OF_ONE_MATERIAL if is_binary and in_vacuum(problem.scan.data) else _USUAL
 
 
 def _limited(shares: Shares, scan: Scan) -> Shares:
@@ -199,7 +191,7 @@ def _earned(shares: Shares, verdict: Verdict) -> Shares:
     if verdict.on_withheld["tv"] > 2 * verdict.noise**2:
         return shares
     mixed = np.sum([share * verdict.residuals[name] for name, share in shares.items()], axis=0)
-    trust = np.interp(verdict.lead(mixed, verdict.residuals["tv"]), [1, CLEAR_LEAD], [0, 1])
+    trust = np.clip(verdict.lead(mixed, verdict.residuals["tv"]) - CLEAR_LEAD, 0, 1)
     return _rest_to_tv({name: trust * share for name, share in shares.items()})
 
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..._estimates.summary import bright_level
+from ..._estimates.summary import bright_level, polarity
 from ...terms import TotalVariation
 from .._problem import Problem
 
@@ -32,7 +32,11 @@ class Cascade:
     """The state between two stages. Images are in units of the problem's scale."""
 
     def __init__(
-        self, problem: Problem, tv: np.ndarray | None = None, stage: int = 0, faint: bool = True
+        self,
+        problem: Problem,
+        tv: np.ndarray | None = None,
+        stage: int = 0,
+        for_wedge_1: bool = False,
     ) -> None:
         """It starts from a rough TV image, as in training. A large grid needs a better one."""
         self.problem = problem
@@ -47,13 +51,11 @@ class Cascade:
                 self._solver.run(_ITERATIONS_A_FIT)  # to find the dual variables
             self.tv = tv
         self.image = self.guess = self.tv
-        self.level = bright_level(self.tv)
-        if faint:  # An object may be fainter than the noise, and the pictures must stay in range.
-            self.level = max(self.level, _MAGNIFIED / 2 * float(self._unexplained().std()))
+        self.level = bright_level(self.tv) if for_wedge_1 else self._level()
         self.stage = stage
 
     def pictures(self) -> np.ndarray:
-        """What the network is shown, with the object's bright level as 1."""
+        """What the network is shown, with the object's level as 1."""
         overruled = self.image - self.guess
         gained = self.image - self.tv
         seen = [self.image, _MAGNIFIED * overruled, gained, _MAGNIFIED * self._unexplained()]
@@ -88,6 +90,14 @@ class Cascade:
         self._solver.restart(self.guess)
         self.image = self._solver.run(iterations)
         self.stage += 1
+
+    def _level(self) -> float:
+        """The object's bright level, or more if the noise would put the pictures out of range.
+
+        It is negative if the features are dark. The network knows bright ones far better.
+        """
+        size = max(bright_level(self.tv), _MAGNIFIED / 2 * float(self._unexplained().std()))
+        return polarity(self.tv) * size
 
     def _unexplained(self) -> np.ndarray:
         """The filtered back-projection of the residual: the noise, and detail that was lost."""

@@ -20,22 +20,26 @@ _CUBIC = 3
 
 
 class Frame:
-    """A canvas that holds the ellipse within the image's grid, and all the pixels of ``matter``."""
+    """A canvas that holds the ellipse within the image's grid, and all the pixels of ``matter``.
 
-    def __init__(self, scan: Scan, matter: np.ndarray) -> None:
+    On it, the image is ``zoom`` times as large.
+    """
+
+    def __init__(self, scan: Scan, matter: np.ndarray, zoom: float = 1.0) -> None:
         turn = scan.middle_of_the_wedge - 90
         if abs(turn - 90 * round(turn / 90)) < _NEGLIGIBLE_TURN:
             turn = 90 * round(turn / 90)
         cos, sin = np.round([math.cos(math.radians(turn)), math.sin(math.radians(turn))], 12)
-        # From (row, column) on the canvas to (row, column) in the image.
-        self._matrix = np.array([[cos, -sin], [sin, cos]])
-        self._order = _CUBIC if cos * sin else 0
+        rotation = np.array([[cos, -sin], [sin, cos]])
+        # From (row, column) on the canvas to (row, column) in the image, and back.
+        self._matrix, self._inverse = rotation / zoom, rotation.T * zoom
+        self._order = _CUBIC if cos * sin or zoom != 1 else 0
         self._image_shape = scan.shape
 
         middle = (np.array(scan.shape) - 1) / 2
-        of_ellipse = np.sqrt(self._matrix.T**2 @ np.square(scan.shape))
-        of_matter = 2 * abs((np.argwhere(matter) - middle) @ self._matrix).max(axis=0, initial=0)
-        extent = np.maximum(of_ellipse, of_matter).round()
+        of_ellipse = np.sqrt(rotation.T**2 @ np.square(scan.shape))
+        of_matter = 2 * abs((np.argwhere(matter) - middle) @ rotation).max(axis=0, initial=0)
+        extent = (zoom * np.maximum(of_ellipse, of_matter)).round()
         self.shape = tuple(MULTIPLE * math.ceil(length / MULTIPLE) for length in extent)
 
         # With whole offsets, a turn by a right angle needs no interpolation.
@@ -57,8 +61,7 @@ class Frame:
 
     def back(self, canvas: np.ndarray, beyond: str = "grid-constant") -> np.ndarray:
         """By default, corners that the canvas does not reach are 0."""
-        inverse = self._matrix.T
-        offset = -inverse @ self._offset
+        offset = -self._inverse @ self._offset
         return ndimage.affine_transform(
-            canvas, inverse, offset, self._image_shape, order=self._order, mode=beyond
+            canvas, self._inverse, offset, self._image_shape, order=self._order, mode=beyond
         )

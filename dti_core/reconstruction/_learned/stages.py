@@ -13,8 +13,22 @@ from .cascade import Cascade
 from .frame import FLIPS, Flip, Frame
 from .network import Answer, Network
 
-# Times the weight of TV alone. It is less, since the guess takes over part of the work.
-_WEIGHTS = (0.35, 0.9)  # A run with each makes other mistakes, so their mean beats both.
+
+class _Run(NamedTuple):
+    weight: float  # times that of TV alone
+    zoom: float  # how large the network sees the image
+    flips: Sequence[Flip]  # one for each stage but the last
+
+
+# Each run makes other mistakes, so their mean beats any one of them.
+RUNS = (
+    _Run(0.35, 1.0, FLIPS),
+    _Run(0.9, 1.0, FLIPS[::-1]),
+    _Run(0.9, 1.4, FLIPS[::-1]),
+    _Run(1.6, 0.8, FLIPS),
+)
+UNZOOMED_RUNS = 2
+
 _FINER_WEIGHT = 1.2  # A finer grid has more pixels for each sample, and needs more.
 _FINER_WEIGHT_WITHOUT_EARLY_STOP = 0.55
 _STAGES = len(FLIPS) + 1
@@ -34,14 +48,14 @@ class Estimate(NamedTuple):
     deviation: np.ndarray  # as the network expects it
 
 
-def at_once(problem: Problem, network: Network) -> Estimate:
-    """For a grid of at most `LARGEST_AT_ONCE` pixels across."""
-    runs = []
-    for part, order in zip(_WEIGHTS, (FLIPS, FLIPS[::-1]), strict=True):
-        lighter = replace(problem, weight=part * problem.weight)
-        cascade = Cascade(lighter, faint=network.sees_neighbours)
-        runs.append(_after_stages(network, cascade, order, FLIPS))
-    return Estimate(*np.mean(runs, axis=0))
+def at_once(problem: Problem, network: Network, runs: int) -> Estimate:
+    """The mean of so many runs, for a grid of at most `LARGEST_AT_ONCE` pixels across."""
+    estimates = []
+    for run in RUNS[:runs]:
+        lighter = replace(problem, weight=run.weight * problem.weight)
+        cascade = Cascade(lighter, for_wedge_1=not network.sees_neighbours)
+        estimates.append(_after_stages(network, cascade, run.flips, FLIPS, run.zoom))
+    return Estimate(*np.mean(estimates, axis=0))
 
 
 def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray) -> Estimate:
@@ -50,7 +64,7 @@ def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray
     reweighted = replace(problem, weight=part * problem.weight)
     image = _pyramid.enlarged(coarse.image, 2, problem.scan.shape, order=3)
     deviation = _pyramid.enlarged(coarse.deviation, 2, problem.scan.shape)
-    cascade = Cascade(reweighted, tv, stage=_STAGES - 1, faint=network.sees_neighbours)
+    cascade = Cascade(reweighted, tv, _STAGES - 1, for_wedge_1=not network.sees_neighbours)
     is_brief = problem.is_finer_than_the_data
     cascade.fit(image / problem.scale, _BRIEF_ITERATIONS if is_brief else _LAST_ITERATIONS)
     if is_brief or problem.size > _LARGEST_SHOWN:
@@ -61,12 +75,16 @@ def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray
 
 
 def _after_stages(
-    network: Network, cascade: Cascade, flips: Sequence[Flip], last_flips: Sequence[Flip]
+    network: Network,
+    cascade: Cascade,
+    flips: Sequence[Flip],
+    last_flips: Sequence[Flip],
+    zoom: float = 1.0,
 ) -> Estimate:
     """A stage for each flip, which averages them at no cost, and a last with several at once."""
     problem = cascade.problem
-    matter = ndimage.gaussian_filter(abs(cascade.tv), _SPECKS) > _MATTER * cascade.level
-    frame = Frame(problem.scan, matter)
+    matter = ndimage.gaussian_filter(abs(cascade.tv), _SPECKS) > _MATTER * abs(cascade.level)
+    frame = Frame(problem.scan, matter, zoom)
     nearby = list(map(frame.onto, cascade.neighbours())) if network.sees_neighbours else []
 
     def asked(flips: Sequence[Flip]) -> Answer:

@@ -28,8 +28,11 @@ def solve(settings: Settings, watch: Watch) -> Solution:
         Learned: the network's share, from 0 to 1. By default withheld views choose it.
     network : str or path-like
         The network's weights: "wedge-1", "wedge-2", or a file from `dti_core.training`. By default
-        it is wedge-2 for slices that are joined or very noisy, and otherwise wedge-1.
+        it is wedge-2 for slices that are joined, signed or very noisy, and otherwise wedge-1.
         The settings add "@" and a digest, which a later call checks.
+    runs : int
+        How many runs of the network to average, from 1 to 4. By default it is 4, or 2 on a grid
+        over 176 pixels wide. Fewer are quicker, and a little worse.
     uncertainty : bool
         False leaves it out, which saves running the network if that has no share.
     """

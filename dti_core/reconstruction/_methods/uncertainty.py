@@ -7,6 +7,7 @@ benchmark, to make the errors there likely, with most weight on the measured one
 import numpy as np
 from scipy import ndimage
 
+from ..._estimates.summary import polarity
 from .._learned.frame import Frame
 from .._scan import Scan
 from .candidates import Candidates
@@ -57,7 +58,7 @@ def _possible_crack(image: np.ndarray, scan: Scan) -> np.ndarray:
     """
     if not scan.has_wedge:
         return np.zeros_like(image)
-    smooth = ndimage.gaussian_filter(image, _BLUR)
+    smooth = polarity(image) * ndimage.gaussian_filter(image, _BLUR)
     frame = Frame(scan, np.zeros(image.shape, bool))  # in which the middle rays run up and down
     along, across = (2 * int(part * min(image.shape) / 2) + 1 for part in _LENS)
     dips = ndimage.black_tophat(frame.onto(smooth), (along, 1))

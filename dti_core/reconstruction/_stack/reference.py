@@ -25,7 +25,7 @@ def choose(
     reference = Slice(angles=stack.angles, method=method, **keywords | inputs)
     may_join = "coupling" in options_of(method)
     nearby = _nearby(stack, typical, reference.views.center) if may_join else {}
-    if "network" in options_of(method):
+    if "network" in options_of(method) and not keywords.keys() & {"blend", "share"}:
         nearby = {**nearby, **_far_apart(stack, typical, reference.views.center)}
     result = reference.solve(nearby, progress)
     _doubt_prior(stack, typical, keywords, result)
@@ -37,11 +37,9 @@ def _nearby(stack: Slices, typical: int, center: float) -> Nearby:
     found = {}
     for step in -1, 1:
         for offset in range(step, step * (HALO + 1), step):
-            if not 0 <= typical + offset < stack.slices:
+            if (views := _views_of(stack, typical + offset, center)) is None:
                 break
-            if is_blank(stack.sinogram(typical + offset), stack.angles):
-                break
-            found[offset] = _views_of(stack, typical + offset, center)
+            found[offset] = views
     return found
 
 
@@ -51,12 +49,16 @@ def _far_apart(stack: Slices, typical: int, center: float) -> Nearby:
         i for i in range(stack.slices) if abs(i - typical) > HALO and stack.is_telling(i, typical)
     ]
     chosen = {far[len(far) // 4], far[3 * len(far) // 4]} if far else set()
-    usable = [i for i in sorted(chosen) if not is_blank(stack.sinogram(i), stack.angles)]
-    return {i - typical: _views_of(stack, i, center) for i in usable}
+    return {i - typical: views for i in sorted(chosen) if (views := _views_of(stack, i, center))}
 
 
-def _views_of(stack: Slices, i: int, center: float) -> _views.Views:
+def _views_of(stack: Slices, i: int, center: float) -> _views.Views | None:
+    """None if the slice is blank, or lies beyond the stack."""
+    if not 0 <= i < stack.slices:
+        return None
     inputs = stack.inputs(i)
+    if is_blank(inputs["sinogram"], stack.angles):
+        return None
     return _views.checked(inputs["sinogram"], stack.angles, inputs.get("sample_weights"), center)
 
 

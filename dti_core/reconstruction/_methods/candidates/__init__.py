@@ -29,7 +29,6 @@ class Candidates:
         """``shapes`` are ellipses that have been found already."""
         self.problem = settings.problem
         self.findings: dict[str, Any] = {}  # what the candidates have measured
-        self.multiscale = settings.multiscale
         self._settings = settings
         self._shapes = shapes
         self._images: dict[str, np.ndarray] = {}
@@ -57,7 +56,7 @@ class Candidates:
 
         def step(level: Problem, below: stages.Estimate | None) -> stages.Estimate:
             if below is None:
-                return stages.at_once(level, network)
+                return stages.at_once(level, network, self._settings.runs)
             return stages.refined(level, network, below, self._tv(level))
 
         return _pyramid.coarse_to_fine(self.problem, _halved, stages.LARGEST_AT_ONCE, step)
@@ -78,7 +77,7 @@ class Candidates:
     def _tv(self, level: Problem) -> np.ndarray:
         """TV's image on the problem's grid or a coarser one, in units of that one's scale."""
         if level is self.problem:
-            return tv.minimiser(level, self.multiscale)
+            return tv.minimiser(level, self._settings.multiscale)
         if self.problem.is_finer_than_the_data:
             factor = 2 ** round(math.log2(self.problem.size / level.size))
             return level.normalised("tv", _pyramid.narrowed(self.image("tv"), factor))
@@ -87,7 +86,7 @@ class Candidates:
     def _joint(self) -> np.ndarray:
         problem = self.problem
         settings = Settings.of("joint", problem, False, parameters=problem.joint_parameters)
-        if self.multiscale and problem.size > _pyramid.SMALL:
+        if self._settings.multiscale and problem.size > _pyramid.SMALL:
             return joint.from_coarse(settings).image
         return joint.solve(replace(settings, start=self._tv(problem))).image
 
@@ -114,13 +113,13 @@ class Candidates:
 
     def _coarsest(self, name: str) -> int:
         """The most pixels across the grid on which a candidate with sharp edges starts."""
-        if not self.multiscale:
+        if not self._settings.multiscale:
             return self.problem.size
         has_no_texture_to_lose = name == "binary" and self.problem.is_finer_than_the_data
         return _pyramid.SMALL if has_no_texture_to_lose else LARGE
 
     def _shapes_on(self, level: Problem) -> Ellipses:
-        return _fitted(level, self.multiscale) if self._shapes is None else self._shapes
+        return _fitted(level, self._settings.multiscale) if self._shapes is None else self._shapes
 
     def _own(self, name: str) -> np.ndarray:
         problem, scan = self.problem, self.problem.scan
