@@ -168,6 +168,7 @@ def test_the_reference_page_lists_every_option(capsys):
     assert options - {"--help"} <= set(re.findall(r"--[a-z-]+", page))
 
 
+@pytest.mark.slow
 def test_the_raw_needle_matches_the_aligned_one(data_folder, tmp_path):
     raw = data_folder / "needle/HAADF.mrc"
     assert command(raw, "-o", tmp_path / "a.mrc", "--align", "--slices", "160:161") == 0

@@ -6,6 +6,7 @@ import dti_core as dti
 from dti_core.metrics import psnr, ssim
 
 
+@pytest.mark.slow
 def test_shepp_logan_meets_the_papers_figures():
     run = dti.experiments.run("shepp_logan")
     assert run.sinogram.shape == (60, 287) and run.joint.sinogram.shape == (180, 287)
@@ -31,6 +32,7 @@ def test_rings():
 
 
 @pytest.mark.parametrize("column", [150, 155, 160, 165])
+@pytest.mark.slow
 def test_the_joint_model_predicts_the_needles_withheld_tilts_better(column):
     needle = dti.datasets.needle()
     views, used = needle.sinogram(list(needle.columns).index(column)), abs(needle.angles) <= 30

@@ -1,6 +1,7 @@
 import base64
 import io
 import json
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.backend_bases import MouseEvent
 from PIL import Image
 
 from dti_core import plots
+from dti_core._display import checks
 
 
 def value_at(ax, x, y):
@@ -172,3 +174,22 @@ def test_a_figure_is_cut_into_whole_panels_that_hold_all_its_ink(displayed, make
     for box in boxes:
         image.paste(255, box)
     assert np.min(image) > 200
+
+
+def test_only_a_failing_check_is_explained(monkeypatch):
+    hooks, shown = {}, []
+    shell = SimpleNamespace(events=SimpleNamespace(register=hooks.__setitem__))
+    monkeypatch.setattr(checks, "get_ipython", lambda: shell)
+    monkeypatch.setattr(checks, "display", shown.append)
+    checks.explain_failures()
+
+    def is_explained(cell, error):
+        shown.clear()
+        result = SimpleNamespace(error_in_exec=error, info=SimpleNamespace(raw_cell=cell))
+        hooks["post_run_cell"](result)
+        return any("Why this check failed" in note.data for note in shown)
+
+    assert is_explained("# Checks", AssertionError())
+    assert not is_explained("# Checks", None)
+    assert not is_explained("# Checks", KeyboardInterrupt())
+    assert not is_explained("assert False", AssertionError())

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import dti_core as dti
+from dti_core.reconstruction._learned.network import load
 from dti_core.training import _examples
+from dti_core.training.__main__ import main
 
 COMMAND = [sys.executable, "-m", "dti_core.training"]
 HAS_TORCH = find_spec("torch") is not None
@@ -60,7 +62,25 @@ def test_without_pytorch_the_command_names_the_extra(tmp_path):
     assert run.returncode == 1 and "[train]" in run.stderr and not (tmp_path / "run").exists()
 
 
+def test_the_command_refuses_a_plan_of_no_steps(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["training", str(tmp_path / "run"), "--steps", "0"])
+    with pytest.raises(SystemExit):
+        main()
+    assert "--steps must be at least 1" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
+
+
 @pytest.mark.skipif(not HAS_TORCH, reason="needs the extra 'train'")
+def test_a_step_from_the_first_network_gives_weights_that_load_and_see_neighbours(tmp_path):
+    tiny = ["--start", "wedge-1", "--joining", "1", "--scenes", "1", "--steps", "1"]
+    subprocess.run([*COMMAND, tmp_path, *tiny], check=True)
+    trained = load(tmp_path / "joined.npz")
+    before, after = load("wedge-1").weights["leave.weight"], trained.weights["leave.weight"]
+    assert trained.sees_neighbours and after == pytest.approx(before, abs=1e-3)
+
+
+@pytest.mark.skipif(not HAS_TORCH, reason="needs the extra 'train'")
+@pytest.mark.slow
 def test_a_run_that_was_killed_ends_with_the_same_weights(tmp_path):
     tiny = ["--rounds", "2", "--refining", "1", "--joining", "1", "--scenes", "2", "--steps", "1"]
     subprocess.run([*COMMAND, tmp_path / "whole", *tiny], check=True)

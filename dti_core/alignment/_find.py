@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._estimates.sinusoid import free_moves
 from ._matching import refine
 from ._prediction import Outline, Prediction
 from ._start import COARSE, MIDDLE, Start, Trial, centred, least_shifts
-from ._views import FEWEST_VIEWS, Copies, Level, Pose, free_moves, round_the_arc
+from ._views import FEWEST_VIEWS, Copies, Level, Pose, round_the_arc
 
 FINEST = 256  # samples across the views
 MOST_VIEWS = 128  # that are aligned together: the cost grows as the cube

@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, ndimage
 
+from .._estimates.sinusoid import explained, free_moves
 from ._prediction import Outline, Prediction
 from ._slab import may_lie_flat
-from ._views import Level, Pose, explained, free_moves
+from ._views import Level, Pose
 
 DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 JITTERS = np.logspace(-3, 2, 26)  # samples: the deviations of the shifts that are tried

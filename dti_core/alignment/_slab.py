@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._views import explained
+from .._estimates.sinusoid import explained
 
 STEEPEST = 85  # degrees from flat: no one tilts a slab further
 TRIALS = np.arange(-900, 900) / 10  # degrees

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._estimates.sinusoid import explained, free_moves
 from .._estimates.vacuum import border, in_vacuum
 from ._matching import MOST_STEPS, Match, Secant, refine
 from ._neighbours import follow
 from ._prediction import Outline, Prediction
 from ._slab import fit_slab, may_lie_flat
-from ._views import NARROWEST, Copies, Grid, Level, Pose, explained, free_moves
+from ._views import NARROWEST, Copies, Grid, Level, Pose
 
 COARSE, MIDDLE = 32, 64  # samples across the views that are predicted, and cross-correlated
 DISC, SLAB = 0.2, 0.1  # the depths of the first outlines

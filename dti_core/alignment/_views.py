@@ -176,16 +176,6 @@ def _largest_rectangle(inside: np.ndarray) -> tuple[slice, slice]:
     return slice(rows[0], rows[-1] + 1), slice(trim, inside.shape[1] - trim)
 
 
-def free_moves(angles: np.ndarray) -> np.ndarray:
-    """Return, as two columns, the shifts across the axis that moving the specimen would make."""
-    return np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
-
-
-def explained(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Fit the columns of `basis` to the values, by least squares."""
-    return basis @ np.linalg.lstsq(basis, values, rcond=None)[0]
-
-
 def round_the_arc(angles: np.ndarray) -> np.ndarray:
     """Order the views from one end of their arc to the other, even if it passes 360 degrees."""
     order = np.argsort((angles + 180) % 360, kind="stable")

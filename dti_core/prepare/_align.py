@@ -146,6 +146,5 @@ def surroundings(series: TiltSeries, plan: Plan) -> Surroundings:
 
 
 def _find(series: TiltSeries, plan: Plan, search: Search) -> Alignment:
-
     tilts = np.array(tilts_in_order(series, plan))
     return find_alignment(partial(plan.unmoved().image, series), tilts, series.angles, search)

@@ -32,7 +32,8 @@ def slopes(survey: Survey, levelled: bool) -> np.ndarray | None:
     if not levelled and abs(np.median(survey.ends)) > NEAR_ZERO * survey.contrast:
         return None
     rises = np.column_stack([survey.rise, survey.slope])
-    usual, scatter = np.median(rises, axis=0), rises.std(axis=0) / np.sqrt(len(rises))
+    usual = np.median(rises, axis=0)
+    scatter = rises.std(axis=0) * np.sqrt(np.pi / 2 / (len(rises) - 1))  # that of a median
     least = SLIGHT * survey.contrast / np.array(survey.shape)
     usual[abs(usual) <= np.maximum(least, SIGNIFICANT * scatter)] = 0
     return usual if usual.any() else None

@@ -7,19 +7,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import mrcfile
 import numpy as np
 
 from .. import __version__
 from .._estimates.gaps import fill
 from ..alignment._files import planned, xf_text
-from ..files import TiltSeries
+from ..files import TiltSeries, _mrc_writing
+from ..files._mrc import HEADER_BYTES
 from ._measure import measure, outline
 from ._options import Options
 from ._plan import Plan
 
 SUFFIXES = (".mrc", ".ali", ".st", ".mrcs")
-ANGSTROMS_PER_NANOMETRE = 10
 
 
 def align_series(
@@ -97,19 +96,13 @@ def _as_imod_would(plan: Plan, series: TiltSeries) -> Plan:
 
 def _write_stack(path: Path, series: TiltSeries, plan: Plan) -> None:
     """Write one image at a time. Other programs cannot read NaN, so the gaps are filled."""
-    shape = (len(series.angles), *plan.shape)
+    shape, pixel_size = (len(series.angles), *plan.shape), plan.pixel * (series.pixel_size or 0)
+    _mrc_writing.create(path, shape, pixel_size, f"dti_core {__version__}: aligned")
     statistics = []
-    with mrcfile.new_mmap(path, shape, mrc_mode=2) as mrc:
-        mrc.voxel_size = ANGSTROMS_PER_NANOMETRE * plan.pixel * (series.pixel_size or 0)
-        mrc.header.label[0] = f"dti_core {__version__}: aligned"
     with path.open("r+b") as file:
-        file.seek(-4 * int(np.prod(shape)), 2)
+        file.seek(HEADER_BYTES)
         for image in plan.images(series):
-            image = plan.hardened(np.nan_to_num(fill(image)))
-            file.write(image.astype("<f4").tobytes())
-            mean, square = image.mean(dtype=float), np.mean(image**2, dtype=float)
-            statistics.append((image.min(), image.max(), mean, square))
-    lows, highs, means, squares = np.transpose(statistics)
-    with mrcfile.mmap(path, "r+") as mrc:
-        mrc.header.dmin, mrc.header.dmax, mrc.header.dmean = lows.min(), highs.max(), means.mean()
-        mrc.header.rms = np.sqrt(max(squares.mean() - means.mean() ** 2, 0))
+            image = plan.hardened(np.nan_to_num(fill(image))).astype("<f4")
+            file.write(image.tobytes())
+            statistics.append(_mrc_writing.Statistics.of(image))
+    _mrc_writing.finish(path, statistics)

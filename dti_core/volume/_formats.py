@@ -3,16 +3,14 @@
 import math
 from pathlib import Path
 
-import mrcfile
-import numpy as np
 import tifffile
 
+from ..files import _mrc_writing
 from ..files._frame import reverses_rows
+from ..files._mrc import HEADER_BYTES
+from ..files._mrc_writing import Statistics
 from ._record import Record
 
-_MRC_HEADER_BYTES = 1024
-_MRC_FLOAT_MODE = 2
-_ANGSTROMS_PER_NANOMETRE = 10
 _NANOMETRES_PER_MICROMETRE = 1e3
 _MOST_VOXELS_IN_PAGES = 10**9  # near 4 GiB, where ImageJ lists one page only
 
@@ -24,23 +22,16 @@ class Mrc:
 
     def create(self, path: Path, record: Record) -> None:
         """Write a volume of zeros."""
-        with mrcfile.new_mmap(path, tuple(record.shape), mrc_mode=_MRC_FLOAT_MODE) as mrc:
-            mrc.voxel_size = _ANGSTROMS_PER_NANOMETRE * (record.voxel_size or 0)
-            mrc.header.label[0] = f"dti_core {record.library}"  # by default, the time
+        label = f"dti_core {record.library}"
+        _mrc_writing.create(path, tuple(record.shape), record.voxel_size, label)
 
     def offset(self, path: Path) -> int:
         """Return the position of the first voxel."""
-        return _MRC_HEADER_BYTES
+        return HEADER_BYTES
 
-    def finish(self, path: Path, statistics: list[tuple[float, ...]]) -> None:
-        """Complete the header from each slice's minimum, maximum, mean and mean square."""
-        lows, highs, means, squares = np.transpose(statistics)
-        variance = max(squares.mean() - means.mean() ** 2, 0)
-        with mrcfile.mmap(path, "r+") as mrc:
-            mrc.header.dmin = lows.min()
-            mrc.header.dmax = highs.max()
-            mrc.header.dmean = means.mean()
-            mrc.header.rms = np.sqrt(variance)
+    def finish(self, path: Path, statistics: list[Statistics]) -> None:
+        """Complete the header."""
+        _mrc_writing.finish(path, statistics)
 
 
 class Tiff:
@@ -71,7 +62,7 @@ class Tiff:
         with tifffile.TiffFile(path) as tiff:
             return tiff.pages.first.dataoffsets[0]
 
-    def finish(self, path: Path, statistics: list[tuple[float, ...]]) -> None:
+    def finish(self, path: Path, statistics: list[Statistics]) -> None:
         """Do nothing: the header holds no statistics."""
 
 

@@ -1,10 +1,9 @@
 """Write a volume slice by slice, so that a run can resume and no result is ever half written.
 
 Work goes on in the folder ``VOLUME.partial``: the volume, its uncertainty if that was asked for,
-its record, and a journal of the finished slices' checksums.
-
-A slice counts as done only if its bytes match its checksum, so it
-does not matter at which moment a run is killed. A run holds the folder's lock from first to last.
+its record, and a journal of the finished slices' checksums. A slice counts as done only if its
+bytes match its checksum, so a run may be killed at any moment. It holds the folder's lock from
+first to last.
 """
 
 import json
@@ -19,6 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from ..files._formats import split
+from ..files._mrc_writing import Statistics
 from ._formats import format_of, row_order
 from ._limits import BYTES_PER_VOXEL
 from ._lock import locked
@@ -119,12 +119,11 @@ class Output:
 
     def publish(self, record: Record, preview: Preview) -> None:
         """Check every slice, then move the record, the preview and last the volume into place."""
-        statistics: dict[Path, list[tuple[float, ...]]] = {volume: [] for volume in self.volumes}
+        statistics: dict[Path, list[Statistics]] = {volume: [] for volume in self.volumes}
         for i, images in self._finished_slices():
             preview.add(i, images[0][self._rows].astype(float))
             for volume, image in zip(self.volumes, images, strict=True):
-                x = image.astype(float)
-                statistics[volume].append((x.min(), x.max(), x.mean(), np.mean(x**2)))
+                statistics[volume].append(Statistics.of(image))
         if len(statistics[self._volume]) != record.shape[0]:
             raise OSError(f"{self._volume} changed during the run. Run again to repair it.")
         for volume in self.volumes:

@@ -177,6 +177,7 @@ def raw_needle(folder):
     return sinograms(read_tilt_series(folder / "needle/HAADF.mrc"), bin=8, align=True)
 
 
+@pytest.mark.slow
 def test_the_measured_needle_is_horizontal_even_when_binned_by_8(data_folder):
     prepared = raw_needle(data_folder)
     assert apart(angle_of(prepared), 87.2) < 0.7

@@ -318,6 +318,7 @@ def test_a_plan_is_small_plain_data_and_shows_what_it_rejected():
 
 
 @pytest.mark.parametrize("folder", ["scans", "htc2022"])
+@pytest.mark.slow
 def test_measured_sinograms_are_left_alone(data_folder, folder):
     for path in sorted((data_folder / folder).glob("*.npz")):
         with np.load(path) as file:

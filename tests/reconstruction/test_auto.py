@@ -158,6 +158,7 @@ def test_a_bad_blend_is_refused(blend, error, message):
         dti.reconstruct(np.zeros((31, N)), ARC, "auto", blend=blend)
 
 
+@pytest.mark.slow
 def test_the_withheld_views_border_the_wedge_wherever_it_lies(pore):
     for middle in (0, 70):
         evidence = dti.reconstruct(pore[1], ARC + middle, "auto").evidence
@@ -210,6 +211,7 @@ def test_a_drawn_ellipse_matches_its_description():
     assert abs(ellipses.draw(E, (N, N)) - image).max() < 0.1 * image.max()
 
 
+@pytest.mark.slow
 def test_a_volume_from_the_command_line(tmp_path, capsys):
     truths, views = zip(*(ellipse(1, r - 10, 2, r, r, 0) for r in (6, 10, 13)), strict=True)
     with mrcfile.new(tmp_path / "tilts.mrc") as file:

@@ -121,6 +121,7 @@ def test_dark_features_fare_exactly_as_bright_ones():
     assert dark.uncertainty == pytest.approx(bright.uncertainty, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_more_runs_gain_on_random_scenes():
     scenes = (dti.training.simulate(number, seed=99) for number in range(100))
     plain = (s for s in scenes if s.nonnegative and s.truth.shape == (64, 64))

@@ -229,6 +229,7 @@ def test_no_shortcut_erases_small_particles(seed, options):
     [{"method": "learned", "share": 1}, {"method": "auto", "blend": {"binary": 1}}],
     ids=["learned", "binary"],
 )
+@pytest.mark.slow
 def test_a_brief_fit_to_noisy_views_keeps_small_particles(options):
     rng, width, angles = np.random.default_rng(0), 360, np.arange(-60, 61, 2.0)
     truth, views = disc(110, width=width, angles=angles)

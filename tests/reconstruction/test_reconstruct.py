@@ -159,7 +159,7 @@ def test_cvxpy_and_pdhg_give_the_same_joint_iterates():
     assert distance(fast.image, exact.image) < 0.01
 
 
-@pytest.mark.parametrize("method", ["sirt", "kaczmarz", "tv", "joint"])
+@pytest.mark.parametrize("method", ["kaczmarz", "sirt", "tv", "joint"])
 def test_callback_and_progress(method, capsys):
     seen = []
     result = dti.reconstruct(

@@ -98,6 +98,7 @@ def test_unrelated_slices_are_not_harmed(seed):
     assert error(truth, chosen.image) < 1.02 * error(truth, apart.image)
 
 
+@pytest.mark.slow
 def test_blocks_leave_no_seam(monkeypatch):
     truth = balls(3, slices=16)
     stack = scanned(truth, noise=0.05)
@@ -176,6 +177,7 @@ def test_joined_slices_have_the_same_bytes_however_the_work_is_done(tmp_path, mo
     assert (tmp_path / "resumed.mrc").read_bytes() == (tmp_path / "whole.mrc").read_bytes()
 
 
+@pytest.mark.slow
 def test_slices_far_from_the_reference_have_a_say_in_the_shares(monkeypatch):
     y, x = np.indices((SIZE, SIZE)) - (SIZE - 1) / 2
     square = 1.0 * (np.maximum(abs(x + y / 3), abs(y - x / 3)) < 8)

@@ -173,6 +173,7 @@ def test_measured_scans_stay_quiet(data_folder, name):
         ("needle/HAADF.mrc", {"bin": 2, "align": True}),
     ],
 )
+@pytest.mark.slow
 def test_measured_files_stay_quiet(data_folder, tmp_path, name, options):
     record = run(data_folder / name, tmp_path / "a.mrc", "fbp", size=4, tilt_axis="auto", **options)
     assert record["check"]["tilts"] and not record["check"]["warnings"]

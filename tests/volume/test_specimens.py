@@ -66,6 +66,7 @@ def test_an_offset_full_turn_is_told_the_size_that_shows_it_all(tmp_path, capsys
     assert mrcfile.read(tmp_path / "b.mrc").sum() == pytest.approx(np.pi * 22**2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_margin_has_room_for_the_widest_slice(tmp_path):
     series = discs(*[[(10, 1)]] * 8, [(22, 1)])
     (message,) = said(series, tmp_path / "a.mrc", "tv")

@@ -42,6 +42,7 @@ def test_other_processes_share_the_work_and_report_errors_and_deaths(monkeypatch
             list(pool.run([block] * 4, task))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
     distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
     series, write, killed = cone(12, 48), Output.write, []
@@ -62,6 +63,7 @@ def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
         assert (tmp_path / f"dask{end}").read_bytes() == (tmp_path / f"local{end}").read_bytes()
 
 
+@pytest.mark.slow
 def test_joined_slices_have_the_same_bytes_on_a_cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     series, options = cone(19), {"method": "tv", "coupling": 0.5}
