@@ -108,8 +108,8 @@ def reconstruct(
     of your own is taken to be tuned for one grid and one path, unless you give ``strength`` too.
     The coupling is then by default 0, and so is the margin, but for a slab. ``runs`` is 2, and
     ``early_stop`` is off. So is ``multiscale`` for the joint model with its weights or
-    ``iterations``, for TV with ``iterations`` or ``tolerance``, and for auto with a ``blend``. With
-    a ``blend`` or a ``share`` too, the network is by default "wedge-1".
+    ``iterations``, for TV with ``iterations`` or ``tolerance``, and for auto with a ``blend``.
+    Unless you give a coupling too, the network is by default "wedge-1".
 
     {methods}
 

@@ -265,18 +265,11 @@ def _implied_by_weights(
     method: str, scan: Scan, options: Options, own: Set[str], is_stored: bool
 ) -> Options:
     """What a call with weights of its own has always meant, beside a margin of 0."""
-    implied: Options = {
-        name: value
-        for name, value in {
-            "early_stop": False,
-            "coupling": 0.0,
-            "runs": stages.UNZOOMED_RUNS,
-        }.items()
-        if name in DEFAULTS[method] and name not in options
-    }
-
-    if options.keys() & {"share", "blend"} and "network" not in options:
-        implied["network"] = "wedge-1"
+    released: Options = {"early_stop": False, "coupling": 0.0, "runs": stages.UNZOOMED_RUNS}
+    if not options.get("coupling"):
+        released["network"] = "wedge-1"
+    left_open = DEFAULTS[method].keys() - options.keys()
+    implied = {name: value for name, value in released.items() if name in left_open}
 
     # Off the direct path, a run that is not convex or that is cut short would end elsewhere.
     fix_the_path = {

@@ -200,7 +200,7 @@ def test_a_lead_within_the_noise_is_no_lead():
 
 @pytest.mark.parametrize(("own", "name"), [({}, "wedge-2@"), ({"weight": 1e-3}, "wedge-1@")])
 def test_heavy_noise_gets_the_second_network_unless_the_weights_are_your_own(own, name):
-    result = dti.reconstruct(scan(noise=0.12)[1], ARC, "learned", share=0.5, **own)
+    result = dti.reconstruct(scan(noise=0.12)[1], ARC, "learned", **own)
     assert result.settings["network"].startswith(name)
 
 
