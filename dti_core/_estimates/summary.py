@@ -77,16 +77,16 @@ def smoothed(views: np.ndarray) -> np.ndarray:
     return sums / np.maximum(measured_share, _LEAST_SHARE)
 
 
-def quietened(views: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+def quietened(views: np.ndarray, summary: Summary) -> tuple[np.ndarray, float]:
     """Average neighbouring views, and then bins, until matter shows. Return the noise left too."""
-    quiet, count = views, 1
-    while count < views.size / _FEWEST_MEANS:
-        if noise / math.sqrt(count) <= _QUIET * abs(smoothed(quiet)).max(axis=1).mean():
-            break
+    quiet, noise, peak, count = views, summary.noise, summary.peak, 1
+    while noise > _QUIET * peak and count < views.size / _FEWEST_MEANS:
         count *= 2
-        window = min(count, len(views)), math.ceil(count / len(views)) | 1
+        window = min(count, len(views)), math.ceil(count / len(views)) | 1  # odd, to stay centred
         quiet = np.where(np.isnan(views), np.nan, ndimage.uniform_filter(fill(views), window))
-    return quiet, noise / math.sqrt(count)
+        noise = summary.noise / math.sqrt(count)
+        peak = abs(smoothed(quiet)).max(axis=1).mean()
+    return quiet, noise
 
 
 def bright_level(image: np.ndarray) -> float:

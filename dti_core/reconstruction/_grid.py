@@ -99,12 +99,13 @@ class Grid:
 
 def _reach(scan: Scan, nonnegative: bool, thickness: int | None) -> float:
     """How far from the axis matter lies: in any direction, or along a slab of this thickness."""
-    scan, noise = scan.part(scan.along_the_arc), scan.summary(nonnegative).noise
+    summary = scan.summary(nonnegative)
+    scan = scan.part(scan.along_the_arc)
     # Signed views may cancel in a mean, so they are taken as they are.
-    views, left = quietened(scan.data, noise) if nonnegative else (scan.data, noise)
+    views, noise = quietened(scan.data, summary) if nonnegative else (scan.data, summary.noise)
     signal = smoothed(views) if nonnegative else abs(smoothed(views))
     least = _MATTER if thickness is None else _MATTER_IN_A_SLAB
-    threshold = least * signal.max() + _DEVIATIONS * left
+    threshold = least * signal.max() + _DEVIATIONS * noise
     measured = ~np.isnan(scan.data)
     matter = measured & (signal > max(threshold, 0))
     in_shadow = matter.sum(axis=0) > np.maximum(_COMMON * measured.sum(axis=0), 1)
@@ -125,7 +126,7 @@ def _reach(scan: Scan, nonnegative: bool, thickness: int | None) -> float:
         return float(min(ends.max() + 1, _MOST_SLAB_REACH * width / 2))
 
     shoulder = abs(distance - _SHOULDER * distance[rim].min()) < _RIM_BINS
-    doubt = noise if nonnegative else 0.0
+    doubt = summary.noise if nonnegative else 0.0
     radius = _radius_of_a_disc(views, doubt, distance, matter & shoulder, matter & rim)
     most = np.clip(_LARGE / width, _MOST_REACH_IF_LARGE, _MOST_REACH)
     return float(np.clip(radius, _LEAST_REACH * width / 2, most * width / 2))

@@ -43,10 +43,10 @@ def about_border(views: Views, grid: Grid, expected: bool) -> None:
     seen = views.data[:, ~np.isnan(views.data).all(axis=0)].astype(float)
     if seen.shape[1] < _FEWEST_BINS:
         return
-    quiet = seen
-    if grid.margin:  # Sparse counts read 0 in most views, even where they meet matter.
-        quiet, _ = quietened(seen[np.argsort(views.angles)], summarise(seen, signed=True).noise)
-    is_in_doubt = ~clear_ends(quiet, _FAINT_BORDER, share=0.5)
+    quiet, is_in_doubt = seen, ~clear_ends(seen, _FAINT_BORDER, share=0.5)
+    if grid.margin and not is_in_doubt.any():  # Sparse counts read 0 even where they meet matter.
+        quiet, _ = quietened(seen[np.argsort(views.angles)], summarise(seen, signed=True))
+        is_in_doubt = ~clear_ends(quiet, _FAINT_BORDER, share=0.5)
     offset = views.center - (views.width - 1) / 2
     if abs(offset) > 2 and _is_full_turn(views.angles):
         is_in_doubt[int(offset > 0)] = False  # The opposite views see past the end near the axis.

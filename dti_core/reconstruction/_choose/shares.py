@@ -37,8 +37,10 @@ class _Belief(NamedTuple):
     caution: float
 
 
-_USUAL = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
-_OF_ONE_MATERIAL = _USUAL._replace(usual=_USUAL.usual | {"binary": 0.5})
+_IN_VACUUM = _Belief({"tv": 0.1, "edges": 0.2, "learned": 0.7, "joint": 3.0}, caution=0.3)
+_OF_ONE_MATERIAL = _IN_VACUUM._replace(usual=_IN_VACUUM.usual | {"binary": 0.5})
+# Matter beyond the detector leaves the network less to go by.
+_IN_A_MEDIUM = _IN_VACUUM._replace(usual={"tv": 0.75, "learned": 0.25, "joint": 1.0})
 # Without the bound at 0, the network's guesses are held by very little.
 _SIGNED = _Belief({"tv": 0.9, "learned": 0.1, "joint": 1.0}, caution=1.0)
 
@@ -174,9 +176,11 @@ def _why_no_test(whole: Candidates) -> str:
 def _belief(problem: Problem, on_seen: dict[str, float]) -> _Belief:
     if not problem.nonnegative:
         return _SIGNED
-    # One material in vacuum is a strong claim. It is likely if it fits as well as any few edges do.
+    if not in_vacuum(problem.scan.data):
+        return _IN_A_MEDIUM
+    # One material is a strong claim. It is likely true if it fits as well as any few edges do.
     is_binary = "binary" in on_seen and on_seen["binary"] < _AS_CLOSE * on_seen["edges"]
-    return _OF_ONE_MATERIAL if is_binary and in_vacuum(problem.scan.data) else _USUAL
+    return _OF_ONE_MATERIAL if is_binary else _IN_VACUUM
 
 
 def _limited(shares: Shares, scan: Scan) -> Shares:

@@ -28,6 +28,7 @@ RUNS = (
     _Run(1.6, 0.8, FLIPS),
 )
 UNZOOMED_RUNS = 2
+_SHARED_MISTAKES = 2  # The runs share a network, so their spread understates their error.
 
 _FINER_WEIGHT = 1.2  # A finer grid has more pixels for each sample, and needs more.
 _FINER_WEIGHT_WITHOUT_EARLY_STOP = 0.55
@@ -55,7 +56,9 @@ def at_once(problem: Problem, network: Network, runs: int) -> Estimate:
         lighter = replace(problem, weight=run.weight * problem.weight)
         cascade = Cascade(lighter, for_wedge_1=not network.sees_neighbours)
         estimates.append(_after_stages(network, cascade, run.flips, FLIPS, run.zoom))
-    return Estimate(*np.mean(estimates, axis=0))
+    images, deviations = np.swapaxes(estimates, 0, 1)
+    disagreement = _SHARED_MISTAKES * images.std(axis=0)
+    return Estimate(images.mean(axis=0), np.hypot(deviations.mean(axis=0), disagreement))
 
 
 def refined(problem: Problem, network: Network, coarse: Estimate, tv: np.ndarray) -> Estimate:
