@@ -33,7 +33,6 @@ def assert_scores_again(benchmark, part, case):
 
 
 @pytest.mark.parametrize("index", range(2))
-@pytest.mark.slow
 def test_awkward_phantoms_score_as_saved(benchmark, index):
     case = benchmark.cases.awkward(benchmark.AWKWARD_SEEDS[index])
     assert_scores_again(benchmark, "awkward", case)
