@@ -385,6 +385,6 @@ def test_a_grid_bar_over_a_wide_specimen_is_left_out(background):
     assert dropped(prepare(images, background=background)) == [44, 45, 46]
 
 
-@pytest.mark.parametrize("seed", [*range(30), 1004, 1104, 1133])
+@pytest.mark.parametrize("seed", [*range(30), 1004, 1104, 1133, 6214])
 def test_a_random_sound_specimen_is_left_alone(seed):
     assert harm(seed) == ""

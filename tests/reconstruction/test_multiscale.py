@@ -143,6 +143,7 @@ def test_settings_that_were_stored_without_early_stop_go_on_to_the_minimiser():
     assert not again.settings["early_stop"] and distance(again.image, direct.image) < 0.02
 
 
+@pytest.mark.slow
 def test_the_joint_model_in_a_window_is_the_same_model():
     truth, views = disc(22, 3, -2)
     views, seen = noisy(views), []

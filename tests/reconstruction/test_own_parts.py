@@ -282,6 +282,7 @@ def smooth_scan():
     return dti.experiments.acquire(truth, range(-60, 61, 4), noise=0.01)
 
 
+@pytest.mark.slow
 def test_an_own_candidate_is_tested_on_views_that_it_has_not_seen(smooth_scan):
     shown = []
 

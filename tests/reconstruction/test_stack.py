@@ -157,6 +157,7 @@ def test_a_bad_stack_is_refused_with_the_cause(change, message):
 
 
 @pytest.mark.parametrize("method", ["tv", "learned"])
+@pytest.mark.slow
 def test_joined_slices_have_the_same_bytes_however_the_work_is_done(tmp_path, monkeypatch, method):
     series = dti.TiltSeries(scanned(balls(2, slices=10), noise=0.05).astype("f4"), ANGLES)
     options = {"coupling": 0.5, "clean": False, **({"share": 0.5} if method == "learned" else {})}
@@ -197,6 +198,7 @@ def test_slices_far_from_the_reference_have_a_say_in_the_shares(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
 @pytest.mark.parametrize("kept", [[0, -1], [10, 11], slice(5, None)], ids=str)
+@pytest.mark.slow
 def test_a_far_slice_may_lack_views(monkeypatch, kept):
     whole = scanned(balls(0, slices=1), noise=0.02).repeat(5, axis=1)
     stack = whole.copy()

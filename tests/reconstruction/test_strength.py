@@ -27,6 +27,7 @@ def test_it_becomes_tv_for_facets_where_its_prior_would_lose():
     assert gain_and_result(crystal, parameters={})[0] < -1
 
 
+@pytest.mark.slow
 def test_it_keeps_a_win_on_the_needle():
     needle = dti.datasets.needle()
     views, used = needle.sinogram(9), abs(needle.angles) <= 30

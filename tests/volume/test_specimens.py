@@ -43,6 +43,7 @@ def test_inverting_is_the_same_as_negating(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.mrc", "a.tif"])
+@pytest.mark.slow
 def test_a_slab_has_its_thickness_and_its_density(tmp_path, name):
     series = discs([(3, 1)], [(2, 1)], [(0, 0)], angles=ANGLES)
     series.data[:, :2] += 10 / np.cos(np.radians(ANGLES))[:, None, None]
