@@ -117,6 +117,7 @@ def test_the_true_volume_re_projects_to_its_stack(shown):
 
 @pytest.mark.filterwarnings("ignore::dti_core.DataWarning")
 @pytest.mark.parametrize("name", ["a.mrc", "a.tif"])
+@pytest.mark.slow
 def test_raw_images_are_prepared_as_the_record_says(shown, tmp_path, name):
     jumps = np.random.default_rng(0).uniform(-3, 3, len(TILTS))
     raw = 100 + balls(across=jumps).swapaxes(1, 2)

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error:(?!The data do not)", "ignore:The
 
 
 @pytest.mark.parametrize(("rotation", "size", "most"), [(4, 3, 0.3), (-86, 3, 0.3), (12, 12, 0.6)])
+@pytest.mark.slow
 def test_a_lamella_is_aligned_and_keeps_its_matrix(rotation, size, most):
     shifts = jitter(size)
     prepared = prepare(lamella(1, (80, 96), shifts=shifts, rotation=rotation), STEEP, align=True)
@@ -123,6 +124,7 @@ def test_noise_does_not_turn_a_needle(peak):
 
 
 @pytest.mark.parametrize(("name", "most"), [("et_liquid_au6", 0.5), ("et_stained_vesicle", 1)])
+@pytest.mark.slow
 def test_measured_series_stay_put_and_lose_planted_shifts(data_folder, name, most):
     with np.load(data_folder / f"scans/{name}.npz") as file:
         images, angles = file["sinogram"], file["angles"]

@@ -56,6 +56,7 @@ def regions(notebook, name):
 
 
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_chapter_keeps_everything_but_its_solutions_and_their_checks(copy, path):
     cells = cache.read(path).cells
     first = next((i for i, cell in enumerate(cells) if tagged(cell, "solution")), len(cells))
@@ -167,6 +168,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_an_export_never_replaces_anybodys_work(tmp_path, capsys):
     folder, course = tmp_path / "students", tmp_path / "course"
     students.export(folder, course=course)

@@ -131,6 +131,7 @@ def test_shared_loops_take_each_step_once(monkeypatch, count):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the user's cache by XDG_CACHE_HOME")
 @pytest.mark.parametrize("user_cache", [True, False])
+@pytest.mark.slow
 def test_an_install_folder_that_cannot_be_written(tmp_path, user_cache):
     package = tmp_path / "dti_core"
     source = Path(dti.__file__).parent
@@ -150,6 +151,7 @@ def test_an_install_folder_that_cannot_be_written(tmp_path, user_cache):
     assert outputs == [[b"5.0", b"0"], [b"5.0", b"1" if user_cache else b"0"]]
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_after_a_helper_module_changes(tmp_path):
     folder = tmp_path / "kernels"
     folder.mkdir()

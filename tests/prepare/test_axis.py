@@ -46,6 +46,7 @@ def apart(one, other):
     ("bodies", "slant"),
     [(BALLS, 9), (BALLS, -33), (BALLS, 46), (BALLS, 101), (NEEDLE, -24), (NEEDLE[:1], 66)],
 )
+@pytest.mark.slow
 def test_align_finds_the_axis_at_any_angle(bodies, slant):
     images = noisy(project(bodies, shape=SQUARE, slant=slant, shifts=jitter(3)))
     prepared = prepare(images, align=True)
@@ -62,12 +63,14 @@ def test_a_signal_that_saturates_does_not_turn_the_axis(ceiling):
     assert apart(angle_of(prepare(images, align=True)), 17) < 0.7
 
 
+@pytest.mark.slow
 def test_the_binning_has_no_say_in_the_axis():
     images = noisy(project(NEEDLE, shape=(64, 64), slant=77, shifts=jitter(3)))
     for factor in 2, 5:
         assert apart(angle_of(prepare(images, align=True, bin=factor)), 77) < 0.5
 
 
+@pytest.mark.slow
 def test_defects_and_a_dark_specimen_do_not_hide_the_axis():
     images = 200 - noisy(project(BALLS, shape=SQUARE, slant=-68, shifts=jitter(3)))
     images[7, 20, 30], images[:, :, 41], images[[0, 30]], images[-3:, -6:] = 9000, 0, 2, 120

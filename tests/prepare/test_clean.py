@@ -327,6 +327,7 @@ def test_measured_sinograms_are_left_alone(data_folder, folder):
         assert "Cleaned" not in prepare(images, angles, **VERTICAL).summary, path.name
 
 
+@pytest.mark.slow
 def test_the_crack_in_the_tooth_is_no_hot_pixel(data_folder):
     tooth = read_tilt_series(data_folder / "tooth/tooth.h5")
     for rows in (0, 1), (0, 2):

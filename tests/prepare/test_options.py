@@ -8,6 +8,7 @@ from tests.prepare.common import BALLS, RODS, TILTS, VERTICAL, as_images, jitter
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+@pytest.mark.slow
 def test_excluded_tilts_are_unmeasured_and_have_no_say():
     images = project(BALLS, shape=(44, 64), shifts=jitter(2))
     spoilt = images.copy()

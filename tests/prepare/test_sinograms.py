@@ -84,6 +84,7 @@ def test_binning_averages_the_pixels_that_were_measured():
 
 
 @pytest.mark.parametrize(("seed", "rotation"), [(0, 0), (1, 4), (2, -6)])
+@pytest.mark.slow
 def test_alignment_recovers_shifts_and_rotation(seed, rotation):
     rng = np.random.default_rng(seed)
     angles = rng.permutation(ANGLES)

@@ -74,6 +74,7 @@ def test_it_finds_a_single_material_and_its_level():
     assert gain(truth, views, result) > 5
 
 
+@pytest.mark.slow
 def test_it_does_not_sharpen_a_smooth_object():
     z = FINE - 1j * FINE[:, None]
     truth, views = scanned(np.exp(-(abs(z - 4) ** 2) / 80) + np.exp(-(abs(z + 6 - 5j) ** 2) / 30))
@@ -101,12 +102,14 @@ def test_the_settings_suit_another_slice(pore, name):
 
 
 @pytest.mark.parametrize("unit", [2.0**-40, 2.0**30])
+@pytest.mark.slow
 def test_units_and_order_do_not_matter(pore, unit):
     _, views, result = pore
     other = dti.reconstruct(unit * views[::-1, ::-1], ARC[::-1] + 180, "auto")
     assert other.image / unit == pytest.approx(result.image, abs=0.02)
 
 
+@pytest.mark.slow
 def test_bounds_and_missing_samples_are_respected(pore):
     truth, views, _ = pore
     views, support = views.copy(), np.hypot(S - 2, S[:, None] - 3) < 19
@@ -191,6 +194,7 @@ def test_on_a_large_grid_a_small_share_is_not_worth_its_time(pore, size, kept):
     assert found["binary"] / found["learned"] == pytest.approx(1.1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_particles_in_a_row_are_not_lost_with_a_large_ellipse_that_covers_them():
     angles = np.arange(55, 105.0)
     particles = [(0.5, 8.7, -29, 33), (0.9, 5.3, -7, -2), (0.7, 8.1, -42, -12), (0.6, 11.7, 10, 26)]
@@ -225,6 +229,7 @@ def test_a_volume_from_the_command_line(tmp_path, capsys):
         assert dti.metrics.psnr(truth, image) > 33
 
 
+@pytest.mark.slow
 def test_no_candidate_is_made_from_the_views_that_judge_it(pore, monkeypatch):
     """If the withheld views change, the contenders' errors on the others must not."""
     _, views, result = pore

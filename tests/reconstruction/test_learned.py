@@ -95,6 +95,7 @@ def test_units_do_not_matter(ring, unit):
     assert other.uncertainty / unit == pytest.approx(result.uncertainty, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_bounds_and_gaps_are_respected(ring):
     truth, views, _ = ring
     views, support = views.copy(), np.hypot(*(np.indices((N, N)) - 27.5)) < 24
@@ -155,11 +156,13 @@ def test_a_zoomed_frame_scales_a_blob_and_gives_it_back(zoom, middle):
 
 
 @pytest.mark.parametrize("step", [2, 12])
+@pytest.mark.slow
 def test_it_does_no_harm_without_a_wedge(step):
     angles = np.arange(0, 180.0, step)
     assert gain(*scan(angles=angles), angles) > -0.3
 
 
+@pytest.mark.slow
 def test_a_closer_fit_to_clean_views_with_no_wedge_earns_little():
     angles = np.arange(180.0)
     _, views = scan(angles=angles, noise=0)
@@ -208,6 +211,7 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_numpys_threads():
     views, images = scan(width=96)[1], []
     for threads in 1, 2:
@@ -284,6 +288,7 @@ def test_only_the_guessing_methods_have_an_uncertainty(ring):
     assert dti.reconstruct(views, ARC, "learned", share=0, uncertainty=False).uncertainty is None
 
 
+@pytest.mark.slow
 def test_two_deviations_cover_most_of_a_measured_needle():
     needle = dti.datasets.needle()
     views, used = needle.sinogram(4), abs(needle.angles) <= 44

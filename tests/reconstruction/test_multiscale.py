@@ -60,6 +60,7 @@ def test_the_window_leaves_out_only_what_is_negligible(second, is_cropped):
 
 
 @pytest.mark.parametrize("radius", [25, 80])
+@pytest.mark.slow
 def test_tv_finds_the_image_that_solving_directly_finds(radius):
     truth, views = disc(radius, 5, 4)
     views = noisy(views)
@@ -94,6 +95,7 @@ def test_auto_finds_an_outline_that_the_coarse_grid_blurs(data_folder):
     assert len(result.evidence["ellipses"]) == 1 and result.settings["blend"]["ellipses"] > 0.5
 
 
+@pytest.mark.slow
 def test_vacuum_beside_a_bright_slice_is_quick_and_right_at_that_slices_scale():
     settings = dti.reconstruct(noisy(disc(25)[1]), ANGLES, "tv").settings
     noise = np.random.default_rng(0).standard_normal((len(ANGLES), N))
@@ -258,6 +260,7 @@ def test_a_brief_fit_to_noisy_views_keeps_small_particles(options):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_faint_particles_are_within_a_hundredth_of_the_bodys_density(seed):
     views, masks = particles(seed, faintness=0.1)
     quick, direct = (dti.reconstruct(views, ANGLES, "tv", multiscale=on) for on in (True, False))

@@ -243,6 +243,7 @@ def test_a_regulariser_on_the_sinogram_sees_the_wedge():
     assert_optimal(result.image, u, objective, [u >= 0])
 
 
+@pytest.mark.slow
 def test_the_joint_model_with_own_regularisers_is_convex_and_reaches_its_minimum():
     whole = dti.XRayTransform(TRUTH.shape, np.arange(0, 180, 15), 13)
     data = np.vstack([DATA, np.full((4, 13), np.nan)])

@@ -63,6 +63,7 @@ def test_the_same_measurements_give_the_same_image(method, width, center):
 
 
 @pytest.mark.parametrize("method", ["joint", "learned", "auto"])
+@pytest.mark.slow
 def test_the_costly_methods_agree_for_all_those_listings_at_once(method):
     rng = np.random.default_rng(33)
     angles = ANGLES + rng.uniform(-2, 2, len(ANGLES)).round(2)

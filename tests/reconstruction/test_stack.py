@@ -90,6 +90,7 @@ def test_noisy_slices_that_are_alike_gain_from_the_coupling_that_is_chosen(seed)
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_unrelated_slices_are_not_harmed(seed):
     truth = np.array([balls(10 * seed + k)[3] for k in range(7)])
     stack = scanned(truth, noise=0.01)

@@ -19,6 +19,7 @@ def test_it_keeps_its_prior_for_rings():
     assert gain > 2
 
 
+@pytest.mark.slow
 def test_it_becomes_tv_for_facets_where_its_prior_would_lose():
     crystal = dti.phantoms.faceted(64)
     gain, result = gain_and_result(crystal)

@@ -136,6 +136,7 @@ def test_a_slice_seen_from_one_direction_is_blank(tmp_path):
     assert mrcfile.read(tmp_path / "a.mrc").any(axis=(1, 2)).tolist() == [True, True, False]
 
 
+@pytest.mark.slow
 def test_a_prior_that_harms_an_unlike_slice_is_reported(tmp_path):
     angles = np.arange(-30.0, 31, 2)
     rings = [(0, 0, None, r, d) for r, d in [(24, 1), (19, -1), (12, 0.7), (7, -0.7)]]
@@ -148,6 +149,7 @@ def test_a_prior_that_harms_an_unlike_slice_is_reported(tmp_path):
     assert not said(series, tmp_path / "b.mrc", "joint", slices=(0, 3), **options)
 
 
+@pytest.mark.slow
 def test_a_run_that_stops_at_its_limit_says_so(tmp_path, capsys):
     series = discs([(10, 1)], [(9, 1)])
     assert not said(series, tmp_path / "a.mrc", "tv", iterations=5, progress=True)

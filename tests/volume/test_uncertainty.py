@@ -43,6 +43,7 @@ def test_a_record_reproduces_both_as_tiffs(whole, tmp_path):
 
 
 @pytest.mark.parametrize("loses_the_file", [False, True])
+@pytest.mark.slow
 def test_a_resumed_run_gives_the_same_bytes(whole, tmp_path, writes, loses_the_file):
     writes.fail_at = 3
     with pytest.raises(KeyboardInterrupt):
